@@ -1,0 +1,51 @@
+"""Fully Bayesian causal inference about places, with PyMC."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from spatialcausal.errors import ConvergenceWarning, InputError, InputWarning
+
+if TYPE_CHECKING:
+    from spatialcausal import border, report
+    from spatialcausal.inference.checks import Check
+    from spatialcausal.inference.fitting import attach, fit
+    from spatialcausal.inference.storage import load, save
+    from spatialcausal.inputs.tables import read_table
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Check",
+    "ConvergenceWarning",
+    "InputError",
+    "InputWarning",
+    "attach",
+    "border",
+    "fit",
+    "load",
+    "read_table",
+    "report",
+    "save",
+]
+
+# Imported on first use, because PyMC takes seconds to load.
+_HOMES = {
+    "Check": "inference.checks",
+    "attach": "inference.fitting",
+    "fit": "inference.fitting",
+    "load": "inference.storage",
+    "read_table": "inputs.tables",
+    "save": "inference.storage",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

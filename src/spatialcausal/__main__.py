@@ -1,0 +1,3 @@
+from spatialcausal.cli import main
+
+main()

@@ -1,0 +1,225 @@
+"""Which units are on which side of which border."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyproj
+import shapely
+
+from spatialcausal.arrays import Array
+from spatialcausal.errors import InputError, listing, require_positive, warn
+from spatialcausal.inputs import borders, columns
+from spatialcausal.inputs.coordinates import Plane, geometry_of, locate
+from spatialcausal.inputs.polyline import Polyline
+from spatialcausal.inputs.rows import RowFilter
+from spatialcausal.inputs.shapes import ShapesLike, as_shapes, merged_area, parts_of
+from spatialcausal.inputs.tables import TableLike, as_table, find_column
+
+_TOLERANCE_METRES = 10.0
+_TOLERANCE_SHARE = 0.005  # of the smaller region's width, when lengths have no unit
+INFERRED_BORDER = "No border was given, so it was inferred as the line midway between treated and control units."
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Design:
+    """Units on the two sides of a border. Make one with `from_regions` or `from_treatment`."""
+
+    _table: pd.DataFrame
+    _points: Array
+    _treated: Array
+    _plane: Plane
+    _line: Polyline
+    _regions: tuple[shapely.Geometry, ...]
+    _labels: tuple[str, str]
+    _dropped: Mapping[str, int]
+    _notes: tuple[str, ...] = ()
+
+    @classmethod
+    def from_regions(
+        cls,
+        data: TableLike,
+        regions: TableLike,
+        *,
+        column: str,
+        treated: Any,
+        control: Any,
+        x: str | None = None,
+        y: str | None = None,
+        crs: Any = None,
+        tolerance: float | None = None,
+    ) -> "Design":
+        """Take the sides and the border from polygons.
+
+        Units in neither region are dropped, and so are units exactly on the border or in an overlap.
+
+        Args:
+            data: The units: a GeoDataFrame, a table with coordinate columns, or a file of either.
+            regions: Polygons, or a file of them. Rows with the same id are merged and invalid ones repaired.
+            column: The column of `regions` that identifies them.
+            treated: The id of the treated region, or a list of ids. Jumps are treated minus control.
+            control: The same for the control region.
+            x: The column of eastings or longitudes, if its name is not obvious.
+            y: The column of northings or latitudes.
+            crs: The CRS of those columns, or "planar" for plain x and y.
+            tolerance: The widest gap or overlap that still counts as border: by default 10 m, or without
+                a CRS 0.5% of the square root of the smaller region's area.
+        """
+        table, (ids, polygons, regions_crs) = as_table(data), read_regions(regions, column)
+        located, data_crs = locate(table, x, y, crs, regions_crs)
+        sides = [_chosen(ids, wanted, column) for wanted in (treated, control)]
+        if (sides[0] & sides[1]).any():
+            raise InputError("The treated and control regions must differ.")
+        labels = [f"{column} {listing(ids[side].unique(), 4)}" for side in sides]
+        plane, regions_crs = plane_for_regions(located, data_crs, polygons[sides[0] | sides[1]], regions_crs)
+        a, b = (
+            merged_area(plane.project_shapes(polygons[side], regions_crs), label)
+            for side, label in zip(sides, labels, strict=True)
+        )
+        tolerance = border_tolerance(tolerance, plane, min(a.area, b.area))
+        a, b = borders.separate(a, b, tolerance, plane.unit)
+        if (line := borders.shared_border(a, b, tolerance)) is None:
+            raise borders.no_border(a, b, tolerance, plane.unit)
+
+        points, rows = plane.project(located), RowFilter(len(table))
+        rows.drop(np.isnan(located[:, 0]), "without coordinates")
+        in_a, in_b = (shapely.intersects_xy(region, points) for region in (a, b))
+        if not (in_a | in_b).any():
+            raise nothing_inside(plane, located, a.union(b))
+        on_line = shapely.intersects_xy(line.geometry.buffer(tolerance * 1e-5, quad_segs=1), points)
+        rows.drop((in_a & in_b) | on_line, "on the border or in both regions")
+        rows.drop(~(in_a | in_b), "outside both regions")
+        require_both_sides(in_a[rows.keep], labels)
+        keep = rows.keep
+        return cls(table[keep], points[keep], in_a[keep], plane, line, (a, b), (labels[0], labels[1]), rows.counts)
+
+    @classmethod
+    def from_treatment(
+        cls,
+        data: TableLike,
+        treatment: str,
+        *,
+        border: ShapesLike | None = None,
+        x: str | None = None,
+        y: str | None = None,
+        crs: Any = None,
+    ) -> "Design":
+        """Take the sides from a column, and the border from a line or, without one, from the points.
+
+        Args:
+            data: The units: a GeoDataFrame, a table with coordinate columns, or a file of either.
+            treatment: A column of 0/1, true/false or yes/no.
+            border: Lines in any order, a polygon's outline, or a table of vertices in order. Without it, the
+                border is the Voronoi edges between the two sides, within the hull of the units.
+            x: The column of eastings or longitudes, if its name is not obvious.
+            y: The column of northings or latitudes.
+            crs: The CRS of those columns, or "planar" for plain x and y.
+        """
+        table = as_table(data)
+        shapes, shapes_crs = (None, None) if border is None else as_shapes(border, "border")
+        located, data_crs = locate(table, x, y, crs, shapes_crs)
+        side, rows = columns.binary(table, treatment), RowFilter(len(table))
+        rows.drop(np.isnan(located[:, 0]), "without coordinates")
+        rows.drop(np.isnan(side), f"with {treatment} missing")
+        rows.require_some()
+        treated, labels = side[rows.keep] == 1, (f"{treatment} = 1", f"{treatment} = 0")
+        require_both_sides(treated, labels)
+        plane = Plane.around(located[rows.keep], data_crs)
+        points = plane.project(located[rows.keep])
+        if shapes is None:
+            warn(INFERRED_BORDER)
+            line, notes = borders.border_between_points(points, treated), [INFERRED_BORDER]
+        else:
+            line, notes = _given_border(plane.project_shapes(shapes, shapes_crs), points, plane), []
+        notes.append("There are no region polygons, so the land and population averages use the hull of the units.")
+        return cls(table[rows.keep], points, treated, plane, line, (), labels, rows.counts, tuple(notes))
+
+    @property
+    def units(self) -> gpd.GeoDataFrame:
+        """The units that were kept, with their side and their distance from the border."""
+        distance = self._line.project(self._points)[1]
+        return self._plane.frame({"treated": self._treated, "distance": distance}, self._points, self._table.index)
+
+    @property
+    def border(self) -> gpd.GeoDataFrame:
+        """The parts of the border in order, with their lengths."""
+        parts = parts_of(self._line.geometry, 1)
+        geometry = shapely.transform(parts, self._plane.unproject)
+        return gpd.GeoDataFrame({"length": shapely.length(parts)}, geometry=geometry, crs=self._plane.user)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Design: {self._treated.sum():,} treated ({self._labels[0]}), {np.sum(~self._treated):,} control "
+            f"({self._labels[1]}), {sum(self._dropped.values()):,} dropped; "
+            f"border of {self._line.length:,.5g} {self._plane.unit}>"
+        )
+
+
+def read_regions(regions: TableLike, column: str) -> tuple[pd.Series, Array, pyproj.CRS | None]:
+    table = as_table(regions)
+    if geometry_of(table) is None:
+        raise InputError("There is no geometry in the regions. Use a GeoPackage, GeoJSON or shapefile.")
+    return columns.identifiers(table[find_column(table, column)]), *as_shapes(table, "regions")
+
+
+def _chosen(ids: pd.Series, wanted: Any, column: str) -> Array:
+    names = [columns.identifier(value) for value in (wanted if pd.api.types.is_list_like(wanted) else [wanted])]
+    if not names or (unknown := [name for name in names if name not in set(ids.dropna())]):
+        known = sorted(ids.dropna().unique(), key=lambda name: (len(name), name))
+        raise InputError(f"No region has {column} = {listing(unknown if names else [wanted])}. It holds: {listing(known, 40)}.")
+    return ids.isin(names).to_numpy()
+
+
+def plane_for_regions(
+    located: Array, data_crs: pyproj.CRS | None, polygons: Array, regions_crs: pyproj.CRS | None
+) -> tuple[Plane, pyproj.CRS | None]:
+    """A plane centred on the regions, which a stray unit cannot drag away, and the regions' CRS."""
+    if data_crs is None:
+        return Plane(), None
+    Plane.require_possible(located[~np.isnan(located[:, 0])], data_crs)
+    if regions_crs is None:
+        warn(f"The regions have no CRS, so they were taken to share the units' ({data_crs.name}).")
+        regions_crs = data_crs
+    if not len(vertices := shapely.get_coordinates(polygons)):
+        raise InputError("The chosen regions have no geometry.")
+    Plane.require_possible(vertices, regions_crs)
+    transformer = pyproj.Transformer.from_crs(regions_crs, data_crs, always_xy=True)
+    return Plane.around(np.column_stack(transformer.transform(*vertices.T)), data_crs), regions_crs
+
+
+def border_tolerance(given: float | None, plane: Plane, smaller_area: float) -> float:
+    if given is None:
+        return _TOLERANCE_METRES if plane.working else _TOLERANCE_SHARE * np.sqrt(smaller_area)
+    require_positive("tolerance", given)
+    return given
+
+
+def nothing_inside(plane: Plane, located: Array, area: shapely.Geometry) -> InputError:
+    if shapely.intersects_xy(area, plane.project(located[:, ::-1])).any():
+        return InputError("No unit lies in the regions, but some would with x and y swapped. Longitude is x and latitude is y.")
+    return InputError("No unit lies in the regions. Check the CRS of both files (--crs), and the regions' ids.")
+
+
+def require_both_sides(treated: Array, labels: Any) -> None:
+    for count, label in zip((treated.sum(), np.sum(~treated)), labels, strict=True):
+        if count < 2:
+            raise InputError(
+                f"There {'is one usable unit' if count else 'are no usable units'} on the side of {label}, and a "
+                "jump needs several on each. Check the sides, any filter, and missing values."
+            )
+
+
+def _given_border(shapes: Array, points: Array, plane: Plane) -> Polyline:
+    pieces = np.concatenate([parts_of(shapes, 1), parts_of(shapely.boundary(parts_of(shapes, 2)), 1)])
+    if not shapely.length(pieces).sum() > 0:
+        raise InputError("The border has no length. It must be made of lines, or be a polygon's outline.")
+    line, hull = Polyline.from_pieces(pieces), shapely.convex_hull(shapely.multipoints(points))
+    if (gap := line.geometry.distance(hull)) > hull.length / 2:
+        raise InputError(
+            f"The border is {gap:,.4g} {plane.unit} from the units. Check that both have the right CRS (--crs), "
+            "and that x and y are not swapped in one of them."
+        )
+    return line

@@ -1,0 +1,19 @@
+"""The command line: a thin layer over the Python calls. Heavy imports wait until a command runs."""
+
+import typer
+
+from spatialcausal.cli import border, demo, report
+
+app = typer.Typer(
+    help="Fully Bayesian causal inference about places.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (demo.demo, border.border, report.report):
+    app.command()(command)
+
+
+def main() -> None:
+    app(prog_name="spatialcausal")

@@ -1,0 +1,22 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+Data = Annotated[Path, Argument(metavar="DATA", help="CSV, Parquet, xlsx, Stata, GeoPackage, GeoJSON or shapefile.")]
+Formula = Annotated[str, Option(help='The outcome and covariates, such as "np.log(price) ~ rooms", or "price ~ 1".')]
+Out = Annotated[Path, Option(metavar="DIR", help="Folder for posterior.nc, summary.csv and report.html.")]
+X = Annotated[str | None, Option("--x", metavar="COL", help="Longitude or easting, if its name is not obvious.")]
+Y = Annotated[str | None, Option("--y", metavar="COL", help="Latitude or northing.")]
+Crs = Annotated[str | None, Option("--crs", help='CRS of those columns, such as EPSG:4326, or "planar".')]
+Query = Annotated[str | None, Option(metavar="EXPR", help='Keep only these rows, such as "price > 0".')]
+Seed = Annotated[int | None, Option(help="The same seed gives the same numbers.")]
+Preset = Annotated[str, Option("--priors", help="default, or published for the paper's set-up.")]
+Fix = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Fix a parameter. Lengths are metres if there is a CRS. Repeatable.")]
+Kernel = Annotated[str, Option(help="matern12, matern32, matern52 or se.")]
+Draws = Annotated[int, Option(help="Draws kept from each chain.")]
+Tune = Annotated[int | None, Option(help="Warm-up draws for each chain.")]
+Chains = Annotated[int, Option(help="Number of chains.")]
+TargetAccept = Annotated[float | None, Option(help="Raise it towards 1 if draws diverge.")]

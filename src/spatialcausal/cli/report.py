@@ -1,0 +1,16 @@
+"""`spatialcausal report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+import spatialcausal as sc
+from spatialcausal.cli import options
+from spatialcausal.cli.running import deliver, running
+
+
+def report(posterior: Annotated[Path, Argument(metavar="POSTERIOR.nc", help="A saved fit.")], out: options.Out) -> None:
+    """Write the summary and the report of a saved fit, without fitting again."""
+    with running(out):
+        deliver(sc.load(posterior), out)

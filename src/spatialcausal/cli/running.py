@@ -1,0 +1,78 @@
+"""What every command does around its analysis: read, report, and fail with one message."""
+
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+import spatialcausal
+from spatialcausal.errors import ConvergenceWarning, InputError, InputWarning
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@contextmanager
+def running(out: Path) -> Iterator[None]:
+    """Bad input exits 2, a failure of the machine 1, and an interrupt 130."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", InputWarning)
+        warnings.simplefilter("ignore", ConvergenceWarning)  # printed with the answer instead
+        warnings.showwarning = lambda message, *_, **__: typer.echo(f"Note: {message}", err=True)
+        try:
+            _require_writable(out)
+            yield
+        except InputError as error:
+            _stop(str(error), 2)
+        except OSError as error:
+            _stop(f"{error.strerror or error} (writing to {out}). Earlier results are unchanged.", 1)
+        except MemoryError:
+            _stop("The machine ran out of memory. Use fewer rows or draws. Earlier results are unchanged.", 1)
+        except KeyboardInterrupt:
+            _stop("Interrupted. No result was left half-written.", 130)
+
+
+def _stop(message: str, code: int) -> None:
+    typer.echo(f"Error: {message}", err=True)
+    raise typer.Exit(code)
+
+
+def _require_writable(out: Path) -> None:
+    existing = next(path for path in (out, *out.absolute().parents) if path.exists())
+    if not (existing.is_dir() and os.access(existing, os.W_OK)):
+        raise InputError(f"Cannot write to {out}: {existing} is not a writable folder. Choose another --out.")
+
+
+def read_rows(path: Path, query: str | None) -> "pd.DataFrame":
+    from spatialcausal.inputs.formulas import matching_rows
+
+    table = spatialcausal.read_table(path)
+    if query is None:
+        return table
+    kept = table[matching_rows(table, query)]
+    if kept.empty:
+        raise InputError(f"No row satisfies --query {query!r}.")
+    typer.echo(f"Note: --query kept {len(kept):,} of {len(table):,} rows.", err=True)
+    return kept
+
+
+def prior_spec(preset: str, fixes: list[str] | None) -> dict[str, Any]:
+    spec: dict[str, Any] = {"preset": preset}
+    for fix in fixes or []:
+        name, _, value = (part.strip() for part in fix.partition("="))
+        if name in spec:
+            raise InputError(f"--fix gives {name} twice.")
+        try:
+            spec[name] = float(value)
+        except ValueError:
+            raise InputError(f"--fix takes NAME=NUMBER, such as sigma_noise=0.4; got {fix!r}.") from None
+    return spec
+
+
+def deliver(idata: Any, out: Path) -> None:
+    typer.echo(spatialcausal.report.write(idata, out))
+    typer.echo(f"Report: {out / 'report.html'}")

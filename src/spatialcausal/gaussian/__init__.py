@@ -1,0 +1,1 @@
+"""Gaussian models on plain arrays. Nothing here knows PyMC or GeoPandas."""

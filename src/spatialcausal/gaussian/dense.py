@@ -1,0 +1,104 @@
+"""Independent Gaussian-process surfaces, solved exactly with dense matrices."""
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.linalg import lapack
+
+from spatialcausal.arrays import Array
+from spatialcausal.gaussian.kernels import correlation
+from spatialcausal.gaussian.structure import Factor, Structure
+from spatialcausal.memory import require_memory
+
+
+class _Block:
+    """The units of one surface, collapsed to their distinct sites.
+
+    With Q the orthonormal site indicators and N the counts, A = I + r·Q (√N C √N) Qᵀ, so only the
+    site-by-site matrix in brackets is ever factorised.
+    """
+
+    def __init__(self, rows: Array, points: Array) -> None:
+        self.rows = rows
+        self.sites, site, counts = np.unique(points[rows], axis=0, return_inverse=True, return_counts=True)
+        self.root_counts = np.sqrt(counts)
+        self.indicators = sparse.csr_array((1 / self.root_counts[site], (np.arange(len(rows)), site)))
+
+    def signal(self, kernel: str, lengthscale: float) -> Array:
+        matrix = correlation(kernel, self.sites, self.sites, lengthscale)
+        if len(self.sites) < len(self.rows):
+            matrix *= self.root_counts
+            matrix *= self.root_counts[:, None]
+        return matrix.T  # symmetric, and LAPACK works in place on this memory order
+
+    def cholesky(self, kernel: str, shape: Array) -> Array:
+        matrix = self.signal(kernel, shape[0])
+        matrix *= shape[-1]
+        matrix[np.diag_indices_from(matrix)] += 1
+        return linalg.cholesky(matrix, lower=True, overwrite_a=True, check_finite=False)
+
+    def split(self, columns: Array) -> tuple[Array, Array]:
+        """The columns at the sites, and what varies within a site."""
+        at_sites = self.indicators.T @ columns
+        return at_sites, columns - self.indicators @ at_sites
+
+
+class DenseSurfaces(Structure):
+    """A = I + r·C, where C correlates only units with the same `surface` label."""
+
+    parameters = ("lengthscale", "sigma_spatial")
+
+    def __init__(self, points: Array, surface: Array, kernel: str) -> None:
+        self.points, self.surface, self.kernel = points, surface, kernel
+        self._blocks = [_Block(np.flatnonzero(surface == label), points) for label in np.unique(surface)]
+        sizes = np.array([len(block.sites) for block in self._blocks], dtype=float)
+        require_memory(
+            8 * (np.sum(sizes**2) + 3 * sizes.max() ** 2),
+            f"A Gaussian process on {int(sizes.max()):,} distinct locations",
+            "Keep the units nearest the area of interest, or round the coordinates: "
+            "units that share a location count once.",
+        )
+
+    def factor(self, shape: Array) -> Factor:
+        roots = [block.cholesky(self.kernel, shape) for block in self._blocks]
+
+        def solve(columns: Array) -> Array:
+            solved = np.zeros(columns.shape)
+            for block, root in zip(self._blocks, roots, strict=True):
+                at_sites, within = block.split(columns[block.rows])
+                if at_sites.any():
+                    within += block.indicators @ linalg.cho_solve((root, True), at_sites, check_finite=False)
+                solved[block.rows] = within
+            return solved
+
+        return Factor(2 * sum(np.log(np.diag(root)).sum() for root in roots), solve)
+
+    def simulate(self, shape: Array, rng: np.random.Generator, count: int) -> Array:
+        draws = rng.standard_normal((len(self.points), count))
+        for block in self._blocks:
+            at_sites, within = block.split(draws[block.rows])
+            draws[block.rows] = within + block.indicators @ (block.cholesky(self.kernel, shape) @ at_sites)
+        return draws
+
+    def sweep(self, leading: Array, ratios: Array, columns: Array) -> tuple[Array, Array]:
+        """One reduction to tridiagonal form, a third of the cost of eigenvectors, serves every ratio."""
+        log_determinants = np.zeros(len(ratios))
+        grams = np.zeros((len(ratios), columns.shape[1], columns.shape[1]))
+        for block in self._blocks:
+            at_sites, within = block.split(columns[block.rows])
+            diagonal, off_diagonal, rotated = _tridiagonalise(block.signal(self.kernel, leading[0]), at_sites)
+            grams += within.T @ within
+            for i, ratio in enumerate(ratios):
+                pivots, _, solved, failed = lapack.dptsv(1 + ratio * diagonal, ratio * off_diagonal, rotated)
+                log_determinants[i] += np.nan if failed else np.log(pivots).sum()
+                grams[i] += rotated.T @ solved
+        return log_determinants, grams
+
+
+def _tridiagonalise(matrix: Array, columns: Array) -> tuple[Array, Array, Array]:
+    """The diagonals of T = UᵀMU, and Uᵀ times the columns."""
+    if len(matrix) == 1:  # LAPACK's wrappers need two rows; a row of zeros changes nothing
+        return np.append(matrix, 0), np.zeros(1), np.vstack([columns, np.zeros_like(columns)])
+    work = int(lapack.dsytrd_lwork(len(matrix), lower=1)[0])
+    reflectors, diagonal, off_diagonal, tau, _ = lapack.dsytrd(matrix, lower=1, lwork=work, overwrite_a=1)
+    rest = lapack.dormqr("L", "T", reflectors[1:, :-1], tau, columns[1:], 64 * (columns.shape[1] + 65))[0]
+    return diagonal, off_diagonal, np.asfortranarray(np.vstack([columns[:1], rest]))

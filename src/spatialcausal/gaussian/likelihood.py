@@ -1,0 +1,210 @@
+"""A marginal likelihood that costs the same to evaluate whatever the number of units.
+
+Each part's statistics are tabulated over its shape. The table grows until it covers the posterior and is
+subdivided until it is accurate there. Anywhere else the likelihood is computed directly.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+from scipy import optimize
+
+from spatialcausal.arrays import Array
+from spatialcausal.gaussian.model import LinearModel
+from spatialcausal.gaussian.table import Table
+from spatialcausal.progress import step
+
+TOLERANCE = 0.01
+
+_NEGLIGIBLE = 12.0  # a log posterior this far below its peak is reached by about one draw in 100,000
+_STEP = 1.0  # between the first nodes of a costly axis
+_FINEST_STEP = 1 / 128
+_RATIO_NODES = np.arange(-40, 41) * 0.4
+_MOST_ROUNDS = 40
+_DIFFERENCE_STEP = 1e-5
+
+
+class TabulatedLikelihood:
+    """`centre` and `spread` summarise the prior of `log_theta`, and only guide where the table is built.
+
+    A spread of 0 marks a fixed parameter.
+    """
+
+    def __init__(self, model: LinearModel, centre: Array, spread: Array) -> None:
+        self.model, self._centre, self._spread = model, centre, spread
+        self._free = spread > 0
+        self._table_only = False
+        self._tables: dict[int, Table] = {}
+        self._trusted: dict[int, Array] = {}
+        self._direct: dict[int, tuple[bytes, Array]] = {}
+        self._moves = [(to[:, self._free] != 0).any(axis=1) for to in model.shape_maps]
+        self.mode = centre
+        with step("Tabulating the likelihood") as tick:
+            for part, moves in enumerate(self._moves):
+                if moves.any():
+                    self._start_table(part)
+            for part in self._tables:
+                self._grow(part, tick)
+
+    def __call__(self, log_theta: Array) -> tuple[float, Array]:
+        """The log-likelihood and its gradient in the free entries of `log_theta`."""
+        if not np.abs(log_theta).max() < 150:  # overflow, met only on a diverging trajectory
+            return -np.inf, np.zeros(len(log_theta))
+        statistics = [self._statistics(i, to @ log_theta) for i, to in enumerate(self.model.shape_maps)]
+        return self.model.combine(log_theta, statistics)
+
+    @contextmanager
+    def table_only(self) -> Iterator[None]:
+        """Never compute directly, so that warm-up can stray cheaply. `verify` must then see the draws."""
+        previous, self._table_only = self._table_only, True
+        try:
+            yield
+        finally:
+            self._table_only = previous
+
+    def _statistics(self, part: int, log_shape: Array) -> Array:
+        if part in self._tables and (self._table_only or self._covers(part, log_shape)):
+            return self._tables[part](log_shape)
+        key = log_shape.tobytes()
+        if part not in self._direct or self._direct[part][0] != key:
+            rows = np.tile(self.model.statistics(part, log_shape), (1 + len(log_shape), 1))
+            for axis, nudge in enumerate(np.eye(len(log_shape)) * _DIFFERENCE_STEP):
+                nudged = self.model.statistics(part, log_shape + nudge) if self._moves[part][axis] else rows[0]
+                rows[1 + axis] = (nudged - rows[0]) / _DIFFERENCE_STEP
+            self._direct[part] = key, rows
+        return self._direct[part][1]
+
+    def _covers(self, part: int, log_shapes: Array) -> Array:
+        low, high = self._trusted[part]
+        return np.all((log_shapes >= low - 1e-9) & (log_shapes <= high + 1e-9), axis=-1)
+
+    def _sweep(self, part: int, leading: Array, last: Array) -> Array:
+        rows, structure = self.model.parts[part].rows, self.model.parts[part].structure
+        log_determinants, grams = structure.sweep(np.exp(leading), np.exp(last), self.model.columns[rows])
+        return np.column_stack([log_determinants, grams.reshape(len(last), -1)])
+
+    def _start_table(self, part: int) -> None:
+        middle = self.model.shape_maps[part] @ self._centre
+        offsets = [np.array([-_STEP, 0, _STEP]) * moves for moves in self._moves[part][:-1]]
+        nodes = [x + offset for x, offset in zip(middle, [*offsets, _RATIO_NODES], strict=True)]
+        self._tables[part] = Table(partial(self._sweep, part), nodes)
+        self._trusted[part] = np.array([[axis[0], axis[-1]] for axis in nodes]).T
+
+    def _peak(self, direction: Array, value: float) -> tuple[float, Array]:
+        """The highest log posterior among parameters with `direction @ log_theta == value`, and where."""
+        free, spread = self._free, self._spread[self._free]
+        slack = direction[free] @ direction[free]
+        start = self.mode.copy()
+        projector = np.eye(free.sum())
+        if slack:
+            start[free] += direction[free] * (value - direction @ start) / slack
+            projector -= np.outer(direction[free], direction[free]) / slack
+
+        def moved(move: Array) -> Array:
+            log_theta = start.copy()
+            log_theta[free] += projector @ move
+            return log_theta
+
+        def objective(move: Array) -> tuple[float, Array]:
+            log_theta = moved(move)
+            log_likelihood, gradient = self(log_theta)
+            z = (log_theta - self._centre)[free] / spread
+            return min(0.5 * z @ z - log_likelihood, 1e300), projector @ (z / spread - gradient[free])
+
+        with self.table_only():
+            best = optimize.minimize(objective, np.zeros(free.sum()), jac=True, options={"gtol": 0.01})
+        return -best.fun, moved(best.x)
+
+    def _grow(self, part: int, tick: Callable[[], None]) -> None:
+        """Extend and subdivide each costly axis, following the ridge of the posterior along it."""
+        table, to_shape = self._tables[part], self.model.shape_maps[part]
+        costly = np.flatnonzero(self._moves[part][:-1])
+        self.mode = self._peak(np.zeros(len(self.mode)), 0)[1]
+        for _ in range(_MOST_ROUNDS):
+            additions: list[list[float]] = [[] for _ in table.nodes]
+            for axis in costly:
+                additions[axis] = self._wanted_nodes(part, axis, to_shape[axis])
+            if not any(additions):
+                break
+            table.add(additions, tick)
+        self.mode = self._peak(np.zeros(len(self.mode)), 0)[1]
+
+    def _wanted_nodes(self, part: int, axis: int, direction: Array) -> list[float]:
+        nodes = self._tables[part].nodes[axis]
+        heights, ridge = zip(*(self._peak(direction, x) for x in nodes), strict=True)
+        self.mode = ridge[int(np.argmax(heights))]
+        matters = np.array(heights) > max(heights) - _NEGLIGIBLE
+        if matters[0] or matters[-1]:
+            return [nodes[0] - _STEP] * int(matters[0]) + [nodes[-1] + _STEP] * int(matters[-1])
+        first, last = np.flatnonzero(matters)[[0, -1]] + [-1, 1]
+        self._trusted[part][:, axis] = nodes[first], nodes[last]
+        return [
+            (nodes[i] + nodes[j]) / 2
+            for i, j in pairwise(range(first, last + 1))
+            if nodes[j] - nodes[i] > _FINEST_STEP
+            and not self._estimated_error((ridge[i] + ridge[j]) / 2, part, axis) < TOLERANCE
+        ]
+
+    def _estimated_error(self, log_theta: Array, part: int, axis: int) -> float:
+        with self.table_only():
+            statistics = [self._statistics(i, to @ log_theta) for i, to in enumerate(self.model.shape_maps)]
+        fine = self.model.combine(log_theta, statistics)[0]
+        statistics[part] = self._tables[part](self.model.shape_maps[part] @ log_theta, rough_axis=axis)
+        return abs(fine - self.model.combine(log_theta, statistics)[0])
+
+    def _probes(self, draws: Array) -> Array:
+        """The most extreme draws along each axis, where a table is weakest, and some ordinary ones."""
+        shapes = draws @ np.vstack(self.model.shape_maps).T
+        picks = [*shapes.argmin(axis=0), *shapes.argmax(axis=0), *np.linspace(0, len(draws) - 1, 4, dtype=int)]
+        return np.unique(draws[picks], axis=0)
+
+    def verify(self, draws: Array) -> tuple[float, bool]:
+        """The largest error at a selection of the draws, and whether the draws can stand.
+
+        If they cannot, the table has been improved and is worth sampling again.
+        """
+        if not self._tables:
+            return 0.0, True
+        probes = self._probes(draws)
+        with step("Checking the likelihood"):
+            errors = np.array([abs(self(probe)[0] - self.model.log_likelihood(probe)) for probe in probes])
+        errors = np.nan_to_num(errors, nan=np.inf, posinf=np.inf)
+        strayed = self._table_only and not all(
+            self._covers(part, draws @ self.model.shape_maps[part].T).all() for part in self._tables
+        )
+        return float(errors.max()), not strayed and errors.max() < TOLERANCE
+
+    def refine(self, draws: Array) -> None:
+        """Extend the tables past the draws, and subdivide them along the axis that is at fault."""
+        with step("Refining the likelihood table") as tick:
+            for part, table in self._tables.items():
+                shapes = draws @ self.model.shape_maps[part].T
+                table.add([self._extension(part, axis, x) for axis, x in enumerate(shapes.T)], tick)
+                probes = self._probes(draws)
+                wrong = [p for p in probes if not abs(self(p)[0] - self.model.log_likelihood(p)) < TOLERANCE / 2]
+                axes = np.flatnonzero(self._moves[part])
+                additions: list[list[float]] = [[] for _ in table.nodes]
+                for probe in wrong:
+                    axis = max(axes, key=partial(self._estimated_error, probe, part))
+                    nodes = np.array(table.nodes[axis])
+                    middles = (nodes[1:] + nodes[:-1]) / 2
+                    distances = np.abs(middles - self.model.shape_maps[part][axis] @ probe)
+                    additions[axis] += list(middles[np.argsort(distances)[:3]])
+                table.add(additions, tick)
+
+    def _extension(self, part: int, axis: int, visited: Array) -> list[float]:
+        """Nodes that take the axis, and its trusted range, a step beyond what was visited."""
+        nodes, trusted = self._tables[part].nodes[axis], self._trusted[part]
+        if not self._moves[part][axis]:
+            return []
+        spacing = _STEP / 2
+        if visited.min() < trusted[0, axis]:
+            trusted[0, axis] = visited.min() - _STEP
+        if visited.max() > trusted[1, axis]:
+            trusted[1, axis] = visited.max() + _STEP
+        below = np.arange(nodes[0], trusted[0, axis] - spacing, -spacing)[1:]
+        above = np.arange(nodes[-1], trusted[1, axis] + spacing, spacing)[1:]
+        return [*below, *above]

@@ -1,0 +1,1 @@
+"""Priors, sampling, diagnostics and storage, shared by every question."""

@@ -1,0 +1,77 @@
+"""From a builder's model to draws that every post-processor can read."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from spatialcausal.errors import ConvergenceWarning, InputError, listing, require_count, warn
+from spatialcausal.inference.checks import fit_checks
+from spatialcausal.inference.recipe import Settings, recipe_of
+from spatialcausal.inference.record import Record
+from spatialcausal.inference.stack import ArvizData, to_groups
+from spatialcausal.progress import silenced
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+def fit(
+    model: "pm.Model",
+    *,
+    draws: int = 1000,
+    tune: int | None = None,
+    chains: int = 4,
+    seed: int | None = None,
+    target_accept: float | None = None,
+    progress: bool = True,
+) -> ArvizData:
+    """Sample a builder's model with nutpie, and warn if the result cannot be trusted.
+
+    Args:
+        model: A model from any builder, with whatever you have added to it.
+        draws: Draws kept from each chain.
+        tune: Warm-up draws for each chain. The default suits the model.
+        chains: The number of chains.
+        seed: The same seed gives the same numbers. Without one, a fresh seed is chosen and stored.
+        target_accept: Raise it towards 1 if draws diverge. The default suits the model.
+        progress: Whether slow steps are announced on standard error.
+
+    Returns:
+        ArviZ data holding the draws, the data and a description of the model.
+    """
+    recipe = recipe_of(model)
+    require_count("draws", draws, 4)
+    require_count("chains", chains, 1)
+    if tune is not None:
+        require_count("tune", tune, 1)
+    if target_accept is not None and not 0 < target_accept < 1:
+        raise InputError(f"target_accept must be between 0 and 1; got {target_accept!r}.")
+    with silenced(not progress):
+        return _deliver(recipe.sample(model, Settings(draws, tune, chains, _seed(seed), target_accept)))
+
+
+def attach(idata: ArvizData, model: "pm.Model", *, seed: int | None = None) -> ArvizData:
+    """Make draws from your own `pm.sample` ready for the post-processors. `idata` is left as it is."""
+    recipe, groups = recipe_of(model), to_groups(idata)
+    present = groups.get("posterior", {})
+    if missing := [name for name in recipe.record.meta["hyperparameters"] if name not in present]:
+        raise InputError(f"The posterior has no draws of {listing(missing)}. Pass the model that was sampled.")
+    if "y" in groups.get("observed_data", {}) and not np.array_equal(
+        groups["observed_data"]["y"], recipe.record.outcome, equal_nan=True
+    ):
+        raise InputError("These draws were fitted to another outcome. Pass the model that was sampled.")
+    return _deliver(recipe.adopt(groups, _seed(seed)))
+
+
+def _seed(seed: int | None) -> int:
+    if seed is None:
+        return int(np.random.default_rng().integers(2**31))
+    require_count("seed", seed, 0)
+    return int(seed)
+
+
+def _deliver(record: Record) -> ArvizData:
+    for check in fit_checks(record):
+        if check.verdict != "pass":
+            warn(check.sentence, ConvergenceWarning)
+    return record.to_arviz()

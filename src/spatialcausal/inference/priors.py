@@ -1,0 +1,92 @@
+"""Merging a user's priors with the defaults. This is the only place that does so."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pymc.distributions.shape_utils import change_dist_size
+from pymc.printing import str_for_dist
+from pytensor.tensor import TensorVariable, as_tensor
+
+from spatialcausal.arrays import Array
+from spatialcausal.errors import InputError, require_choice
+
+PriorSpec = str | Mapping[str, Any] | None
+PRESETS = ("default", "published")
+
+
+@dataclass(frozen=True)
+class Support:
+    low: float
+    high: float
+
+    def holds(self, values: Any) -> bool:
+        return bool(np.all((values > self.low) & (values < self.high)))
+
+    def __str__(self) -> str:
+        return f"between {self.low:g} and {self.high:g}" if self.high < np.inf else f"greater than {self.low:g}"
+
+
+POSITIVE = Support(0, np.inf)
+REAL = Support(-np.inf, np.inf)
+
+
+class Priors:
+    """Creates each parameter in the current model, and remembers in words what it was given."""
+
+    def __init__(self, spec: PriorSpec, names: Collection[str]) -> None:
+        if not (spec is None or isinstance(spec, str | Mapping)):
+            raise InputError(f'priors must be "published" or a dictionary by parameter name; got {spec!r}.')
+        self.overrides = dict(spec) if isinstance(spec, Mapping) else {"preset": spec or "default"}
+        self.preset = self.overrides.pop("preset", "default")
+        require_choice("set of priors", self.preset, PRESETS)
+        for name in self.overrides:
+            require_choice("parameter", name, names)
+        self.fixed = {name: float(value) for name, value in self.overrides.items() if isinstance(value, Real)}
+        self.descriptions: dict[str, str] = {}
+        self.samples: dict[str, Array] = {}  # prior draws of each parameter that the user gave a distribution
+
+    @property
+    def published(self) -> bool:
+        return self.preset == "published"
+
+    def create(
+        self, name: str, default: Callable[[], TensorVariable], description: str, support: Support = POSITIVE
+    ) -> TensorVariable:
+        if name not in self.overrides:
+            self.descriptions[name] = description
+            return default()
+        if name in self.fixed:
+            if not support.holds(self.fixed[name]):
+                raise InputError(f"{name} must be finite and {support}; got {self.fixed[name]:g}.")
+            self.descriptions[name] = f"fixed at {self.fixed[name]:g}"
+            return pm.Deterministic(name, as_tensor(np.float64(self.fixed[name])))
+        variable = self._from_distribution(name)
+        try:
+            self.samples[name] = pm.draw(variable, draws=400, random_seed=0, mode="FAST_COMPILE")
+        except NotImplementedError:
+            raise InputError(f"The prior for {name} must be proper. Use a wide distribution instead.") from None
+        if not support.holds(self.samples[name]):
+            raise InputError(f"The prior for {name} must only allow values {support}; its draws do not.")
+        return variable
+
+    def _from_distribution(self, name: str) -> TensorVariable:
+        given = self.overrides[name]
+        if hasattr(given, "create_variable"):
+            variable = given.create_variable(name)
+            self.descriptions[name] = str(given)
+        elif isinstance(given, TensorVariable) and given.owner is not None:
+            # A copy, so that one distribution can serve several parameters and models.
+            variable = pm.modelcontext(None).register_rv(change_dist_size(given, (), expand=True), name)
+            self.descriptions[name] = str_for_dist(variable).split("~", 1)[-1].strip()
+        else:
+            raise InputError(
+                f"The prior for {name} must be a number, a distribution such as pm.LogNormal.dist(...), "
+                f"or an object with create_variable(name); got {given!r}."
+            )
+        if variable.ndim or not variable.dtype.startswith("float"):
+            raise InputError(f"The prior for {name} must describe one continuous number.")
+        return variable

@@ -1,0 +1,66 @@
+"""The differences between PyMC 5 with ArviZ 0 and PyMC 6 with ArviZ 1."""
+
+import logging
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import xarray as xr
+
+from spatialcausal.errors import InputError
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0 announces ArviZ 1 once a day
+    import arviz as az
+
+ArvizData = Any  # `arviz.InferenceData` under ArviZ 0, `xarray.DataTree` under ArviZ 1
+
+_USES_DATATREE = not az.__version__.startswith("0.")
+
+
+def to_groups(idata: ArvizData) -> dict[str, xr.Dataset]:
+    if isinstance(idata, xr.DataTree):
+        return {name: child.to_dataset() for name, child in idata.children.items()}
+    if not _USES_DATATREE and isinstance(idata, az.InferenceData):
+        return {name: idata[name] for name in idata.groups()}
+    raise InputError(
+        f"Expected the ArviZ data that spatialcausal.fit or spatialcausal.load returns; got {type(idata).__name__}."
+    )
+
+
+def from_groups(groups: Mapping[str, xr.Dataset]) -> ArvizData:
+    return xr.DataTree.from_dict(dict(groups)) if _USES_DATATREE else az.InferenceData(**groups)
+
+
+def mixing(draws: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
+    """R-hat and bulk effective sample size."""
+    logger = logging.getLogger("arviz")
+    level = logger.level
+    logger.setLevel(logging.ERROR)  # too few chains or draws: our own check says so in words
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return az.rhat(draws), az.ess(draws)
+    finally:
+        logger.setLevel(level)
+
+
+@contextmanager
+def quiet_compiler() -> Iterator[None]:
+    """Hide PyTensor's notice that its C backend has no BLAS, which our graphs never call."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=".*could not link to a BLAS")
+        yield
+
+
+def run_as_python(op_type: type) -> None:
+    """Let the numba backend, PyMC 6's default, call an Op's `perform` without warning that it does."""
+    from pytensor.link.numba.dispatch import basic
+
+    def implement(op: Any, node: Any, **kwargs: Any) -> Any:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", message="Numba will use object mode")
+            return basic.generate_fallback_impl(op, node, **kwargs)
+
+    basic.numba_funcify.register(op_type, implement)

@@ -1,0 +1,91 @@
+"""Saving and loading fits, and writing files so that a failure leaves the old ones whole."""
+
+import io
+import os
+import signal
+import threading
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+import xarray as xr
+
+from spatialcausal.errors import InputError
+from spatialcausal.inference.record import Record
+from spatialcausal.inference.stack import ArvizData, from_groups, to_groups
+
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+def save(idata: ArvizData, path: str | os.PathLike[str]) -> None:
+    """Write a fit to a netCDF file that `load`, or plain ArviZ, opens on either stack."""
+    write_together({Path(path): to_bytes(idata)})
+
+
+def load(path: str | os.PathLike[str]) -> ArvizData:
+    """Read a saved fit into memory. Nothing stored in the file is evaluated."""
+    path = Path(path)
+    if not path.is_file():
+        raise InputError(f"There is no file at {path}.")
+    with path.open("rb") as file:
+        if file.read(8) != _HDF5_SIGNATURE:
+            raise InputError(f"{path} is not a saved fit: it is not a netCDF-4 file. Pass a posterior.nc.")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
+            groups = {name: group.load().drop_encoding() for name, group in to_groups(tree).items()}
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        raise InputError(f"{path} is truncated or damaged. Copy it again, or rerun the fit. ({error})") from None
+    idata = from_groups(groups)
+    try:
+        Record.read(idata)
+    except InputError as error:
+        raise InputError(f"{path} cannot be used. {error}") from None
+    return idata
+
+
+def to_bytes(idata: ArvizData) -> bytes:
+    # Built in memory, because HDF5 can crash the interpreter when a disk fills under it.
+    groups = {name: group.drop_encoding() for name, group in Record.read(idata).groups.items()}
+    buffer = io.BytesIO()
+    xr.DataTree.from_dict(groups).to_netcdf(buffer, engine="h5netcdf")  # type: ignore[call-overload]
+    return buffer.getvalue()
+
+
+def write_together(files: Mapping[Path, bytes]) -> None:
+    """Replace all the files, or, if any cannot be written, none."""
+    staged = {path: path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part") for path in files}
+    for path in files:
+        if path.is_dir():
+            raise InputError(f"Cannot write {path}: a folder has that name.")
+    try:
+        for path, content in files.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with staged[path].open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+        with _uninterrupted():
+            for path, temporary in staged.items():
+                temporary.replace(path)
+    finally:
+        for temporary in staged.values():
+            if temporary.exists():
+                temporary.unlink()
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold back Ctrl-C and termination until the block ends."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    held: list[int] = []
+    handlers = {s: signal.signal(s, lambda number, _: held.append(number)) for s in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if held:
+            signal.raise_signal(held[0])

@@ -1,0 +1,1 @@
+"""Turning the files and objects that people bring into clean arrays."""

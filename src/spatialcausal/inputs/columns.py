@@ -1,0 +1,74 @@
+"""Reading one column as numbers, as a yes-or-no, or as identifiers."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_bool_dtype, is_numeric_dtype
+
+from spatialcausal.arrays import Array
+from spatialcausal.errors import InputError, listing
+from spatialcausal.inputs import numbers
+from spatialcausal.inputs.tables import find_column, row_names
+
+_YES = ["1", "true", "t", "yes", "y", "treated", "treatment", "wahr", "vrai"]
+_NO = ["0", "false", "f", "no", "n", "control", "untreated", "falsch", "faux"]
+
+
+def numeric(table: pd.DataFrame, name: Any, advice: str = "Correct it, or leave it empty.") -> Array:
+    """Floats, with NaN where a value is missing."""
+    column = table[find_column(table, name)]
+    if is_numeric_dtype(column):
+        return column.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    text = numbers.trimmed(column)
+    values = numbers.parse(text)
+    if (stray := (values.isna() & text.notna()).to_numpy()).any():
+        others = f" ({stray.sum() - 1:,} more values are not numbers)" if stray.sum() > 1 else ""
+        raise InputError(
+            f"Column {column.name!r} should hold numbers, but {row_names(table.index[stray][:1])} has "
+            f"{text[stray].iloc[0]!r}{others}. {advice}"
+        )
+    return values.to_numpy(copy=True)
+
+
+def looks_numeric(column: pd.Series) -> bool:
+    """Whether a column is meant as numbers, even if some of its values are not."""
+    if isinstance(column.dtype, pd.CategoricalDtype) or is_bool_dtype(column):
+        return False
+    if is_numeric_dtype(column):
+        return True
+    text = numbers.trimmed(column).dropna()
+    # Looser than `parse`, so that 12.5% or 3,7 is refused rather than taken for a category.
+    like_numbers = text.str.fullmatch(r"[-+−(<>$€£¥ ]*[.,]?\d[\d.,' \xa0]*(?:[eE][+-]?\d+)?[%)$€£ ]*".replace(r"\xa0", "\xa0"))
+    return bool(like_numbers.mean() > 0.5 or text[like_numbers].nunique() > 20) if len(text) else True
+
+
+def binary(table: pd.DataFrame, name: Any) -> Array:
+    """1 for treated, 0 for control and NaN where the value is missing."""
+    labels = identifiers(table[find_column(table, name)]).str.casefold()
+    levels = sorted(labels.dropna().unique())
+    if not set(levels) <= {*_YES, *_NO}:
+        raise InputError(
+            f"Column {name!r} must have two levels, written as 0/1, true/false or yes/no, but it has "
+            f"{len(levels):,}: {listing(levels)}. Recode it, or keep only the rows of two groups."
+        )
+    return np.where(labels.isna(), np.nan, labels.isin(_YES))
+
+
+def is_binary(table: pd.DataFrame, name: Any) -> bool:
+    return bool(identifiers(table[find_column(table, name)]).dropna().str.casefold().isin([*_YES, *_NO]).all())
+
+
+def identifier(value: Any) -> str:
+    """One spelling for 6037, 6037.0 and "06037"."""
+    text = str(value).strip()
+    whole = re.fullmatch(r"0*(\d+)(?:\.0*)?", text)
+    return whole[1] if whole else text
+
+
+def identifiers(values: Any) -> pd.Series:
+    """`identifier` of each value, on a plain index, with blanks missing."""
+    codes, distinct = pd.factorize(pd.Series(values).astype(object))
+    spelled = pd.Series([identifier(value) for value in distinct], dtype="string")
+    return pd.Series(spelled.mask(spelled == "").array.take(codes, allow_fill=True))

@@ -1,0 +1,51 @@
+"""Reading numbers that were written as text, in either convention for the decimal mark."""
+
+import re
+from collections.abc import Iterable
+
+import pandas as pd
+
+MISSING = ["", "na", "n/a", "#n/a", "nan", "<na>", "null", ".", "-", "–", "—"]
+
+_DECORATION = "[$€£¥]|(?<=\\d)[ \u00a0\u202f'’](?=\\d{3}(?:\\D|$))"
+_EITHER = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"  # 1.234 and 1,234 mean different things in different countries
+
+
+def _pattern(decimal: str) -> str:
+    mark, group = re.escape(decimal), re.escape("," if decimal == "." else ".")
+    whole = rf"(?:[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}|\d+)"
+    return rf"[+-]?(?:(?:{whole}(?:{mark}\d*)?|{mark}\d+)(?:[eE][+-]?\d+)?|[iI]nf)"
+
+
+def trimmed(column: pd.Series) -> pd.Series:
+    """The column as text without padding, with the usual spellings of "missing" made missing."""
+    text = column.astype("string").str.strip()
+    return text.mask(text.str.lower().isin(MISSING))
+
+
+def _bare(text: pd.Series) -> pd.Series:
+    bare = text.str.replace(_DECORATION, "", regex=True).str.replace("−", "-").str.strip()
+    return bare.str.replace(r"^\((.*[.,].*)\)$", r"-\1", regex=True)  # accountants' negatives
+
+
+def parse(text: pd.Series, decimal: str = ".") -> pd.Series:
+    """Trimmed text as floats, missing wherever it is not a number."""
+    bare = _bare(text)
+    bare = bare.where(bare.str.fullmatch(_pattern(decimal)).fillna(False))
+    bare = bare.str.replace("," if decimal == "." else ".", "").str.replace(",", ".")
+    return pd.Series(bare.to_numpy(dtype=object, na_value="nan").astype(float), index=text.index, name=text.name)
+
+
+def decimal_marks(columns: Iterable[pd.Series]) -> set[str]:
+    """The decimal marks for which some value can be read in no other way."""
+    marks = set()
+    for text in columns:
+        bare = _bare(pd.Series(text.dropna().unique()[:2000], dtype="string"))
+        point, comma = (bare.str.fullmatch(_pattern(mark)) for mark in ".,")
+        if (point | comma).sum() > len(bare) / 2:
+            marks |= {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
+    return marks
+
+
+def ambiguous(text: pd.Series) -> pd.Series:
+    return _bare(text).str.fullmatch(_EITHER).fillna(False)

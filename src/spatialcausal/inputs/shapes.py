@@ -1,0 +1,62 @@
+"""Reading, repairing and storing polygons and lines."""
+
+import os
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyproj
+import shapely
+
+from spatialcausal.arrays import Array
+from spatialcausal.errors import InputError
+from spatialcausal.inputs.coordinates import coordinate_columns, geometry_of, locate
+from spatialcausal.inputs.tables import as_table
+
+ShapesLike = gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry | str | os.PathLike[str]
+
+
+def as_shapes(shapes: ShapesLike, what: str) -> tuple[Array, pyproj.CRS | None]:
+    """Geometries and their CRS. A plain table is read as the vertices of a line, in order."""
+    if isinstance(shapes, shapely.Geometry):
+        return np.array([shapes]), None
+    geometry: Any = shapes
+    if not isinstance(shapes, gpd.GeoSeries):
+        table = as_table(shapes)
+        if (geometry := geometry_of(table)) is None:
+            if what != "border" or coordinate_columns(table) is None or len(table) < 2:
+                raise InputError(f"There is no geometry in the {what}. Use a GeoPackage, GeoJSON or shapefile.")
+            in_degrees = str(coordinate_columns(table)).lower().count("lat") > 0
+            points, crs = locate(table, None, None, None if in_degrees else "planar")
+            if np.isnan(points).any():
+                raise InputError("A vertex of the border has no coordinates. Fill it in or remove the row.")
+            return np.array([shapely.linestrings(points)]), crs
+    return shapely.force_2d(geometry.to_numpy()), geometry.crs
+
+
+def parts_of(shapes: Any, dimension: int) -> Array:
+    """The single polygons (2) or lines (1) inside any nesting of collections."""
+    parts = shapely.get_parts(shapely.get_parts(shapes))
+    return parts[(shapely.get_dimensions(parts) == dimension) & ~shapely.is_empty(parts)]
+
+
+def merged_area(shapes: Array, what: str) -> shapely.Geometry:
+    polygons = parts_of(shapely.make_valid(shapes), 2)
+    if not len(polygons):
+        raise InputError(f"{what} has no area. It must be made of polygons.")
+    return shapely.union_all(polygons)
+
+
+def pack(shapes: Any, name: str) -> dict[str, tuple[str, Array]]:
+    """Geometries as variables for netCDF: their well-known binary end to end, and where each ends."""
+    blobs = shapely.to_wkb(pd.Series(shapes).fillna(shapely.Point()).to_numpy())
+    return {
+        f"{name}_wkb": (f"{name}_byte", np.frombuffer(b"".join(blobs), dtype=np.uint8)),
+        f"{name}_end": (f"{name}_shape", np.cumsum([len(blob) for blob in blobs], dtype=np.int64)),
+    }
+
+
+def unpack(data: Any, name: str) -> Array:
+    blobs = np.split(data[f"{name}_wkb"].values, data[f"{name}_end"].values[:-1])
+    return shapely.from_wkb([blob.tobytes() for blob in blobs])

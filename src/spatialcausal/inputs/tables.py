@@ -1,0 +1,141 @@
+"""Reading a table from any of the usual formats, and finding its columns."""
+
+import gzip
+import os
+import zipfile
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyarrow.parquet
+
+from spatialcausal.errors import InputError, listing, suggestion, warn
+from spatialcausal.inputs import numbers
+from spatialcausal.inputs.delimited import read_cells
+
+TableLike = pd.DataFrame | str | os.PathLike[str]
+
+_GEOGRAPHIC = {".gpkg", ".geojson", ".json", ".shp", ".zip", ".fgb", ".kml", ".gml", ".dbf"}
+
+
+def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
+    """Read CSV or other delimited text, Parquet, xlsx, Stata, GeoPackage, GeoJSON or a shapefile.
+
+    A file with geometry gives a GeoDataFrame. Rows of text and xlsx files are indexed by their line number.
+    """
+    path = Path(path)
+    if not path.is_file():
+        raise InputError(f"There is no file at {path}.")
+    try:
+        table = _read(path)
+    except InputError:
+        raise
+    except Exception as error:  # each format's library has its own errors for a damaged file
+        raise InputError(f"{path} cannot be read as a {path.suffix} file: {error}") from None
+    if table.empty:
+        raise InputError(f"{path} has no rows.")
+    return table
+
+
+def as_table(data: TableLike) -> pd.DataFrame:
+    if isinstance(data, str | os.PathLike):
+        return read_table(data)
+    if not isinstance(data, pd.DataFrame):
+        raise InputError(f"Expected a DataFrame, a GeoDataFrame or a file's path; got {type(data).__name__}.")
+    if data.empty:
+        raise InputError("The table has no rows.")
+    return data
+
+
+def _read(path: Path) -> pd.DataFrame:
+    suffix = path.suffix.lower()
+    if suffix == ".zip":
+        with zipfile.ZipFile(path) as archive:
+            members = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
+            shapes = [name for name in members if name.lower().endswith(".shp")]
+            if len(members) == 1 and Path(members[0]).suffix.lower() not in _GEOGRAPHIC:
+                return _from_cells(path, *read_cells(path, archive.read(members[0])))
+        if len(shapes) > 1:
+            raise InputError(f"{path} holds several shapefiles ({listing(shapes)}). Unzip it and pass one.")
+        return gpd.read_file(f"zip://{path}!{shapes[0]}" if shapes else path)
+    if suffix in _GEOGRAPHIC:
+        if len(layers := gpd.list_layers(path)["name"]) > 1:
+            warn(f"{path.name} has {len(layers)} layers; the first, {layers[0]!r}, was read.")
+        return gpd.read_file(path, layer=0)
+    if suffix in (".parquet", ".pq", ".geoparquet"):
+        has_geometry = b"geo" in (pyarrow.parquet.read_schema(path).metadata or {})
+        return gpd.read_parquet(path) if has_geometry else pd.read_parquet(path)
+    if suffix == ".dta":
+        return pd.read_stata(path)
+    if suffix in (".xlsx", ".xlsm"):
+        sheets = pd.read_excel(path, sheet_name=None, header=None, dtype=str, keep_default_na=False)
+        filled = [name for name, sheet in sheets.items() if not sheet.empty] or list(sheets)
+        if len(filled) > 1:
+            warn(f"{path.name} has {len(filled)} sheets; the first, {filled[0]!r}, was read.")
+        return _from_cells(path, sheets[filled[0]].fillna("").to_numpy().tolist(), ",")
+    content = gzip.decompress(path.read_bytes()) if suffix == ".gz" else path.read_bytes()
+    return _from_cells(path, *read_cells(path, content))
+
+
+def _from_cells(path: Path, cells: list[list[str]], separator: str) -> pd.DataFrame:
+    filled = [sum(1 for cell in row if cell.strip()) for row in cells[:200]]
+    if not any(filled):
+        raise InputError(f"{path} is empty.")
+    usual = Counter(count for count in filled if count).most_common(1)[0][0]
+    # Titles and comments above the header fill few cells; the header may lack a name for the index.
+    start = next(
+        (i for i, count in enumerate(filled) if count >= max(usual - 1, min(usual, 2)) and cells[i][0][:2] != "# "), 0
+    )
+    header = [cell.strip() for cell in cells[start]]
+    rows = {line: row for line, row in enumerate(cells[start + 1 :], start + 2) if "".join(row).strip()}
+    for line, row in rows.items():
+        if "".join(row[len(header) :]).strip():
+            raise InputError(
+                f"Line {line} of {path} has {len(row)} fields, and the header on line {start + 1} has "
+                f"{len(header)}. Put quotes round any value that holds {separator!r}."
+            )
+    table = pd.DataFrame([row[: len(header)] for row in rows.values()], index=pd.Index(list(rows), name="line"))
+    table = table.reindex(columns=range(len(header)))
+    text = {i: numbers.trimmed(table[i]) for i in table.columns}
+    text = {i: column for i, column in text.items() if header[i] or column.notna().any()}
+    marks = numbers.decimal_marks(text.values())
+    columns = [_typed(path, header[i], column, marks, separator) for i, column in text.items()]
+    return pd.concat(columns, axis=1).set_axis([header[i] or f"column_{i + 1}" for i in text], axis=1)
+
+
+def _typed(path: Path, name: str, text: pd.Series, marks: set[str], separator: str) -> pd.Series:
+    if len(marks) > 1:  # the columns disagree, so each must speak for itself
+        marks = numbers.decimal_marks([text])
+    if not marks and separator == ";" and (unclear := numbers.ambiguous(text)).any():
+        raise InputError(
+            f"In {path}, column {name!r}, line {unclear.idxmax()}: {text[unclear].iloc[0]!r} could have a decimal "
+            "mark or a thousands separator. Save the file with decimal points and no thousands separators."
+        )
+    values = numbers.parse(text, "," if marks == {","} else ".")
+    failed = values.isna() & text.notna()
+    if failed.any():
+        if marks == {","}:  # whoever reads this text later expects decimal points
+            text = text.where(values.isna(), values.astype("string"))
+        return text.astype(object).where(text.notna(), np.nan)
+    if values.abs().max() >= 2**53 and text.str.isdigit().all():  # long ids, which floats would merge
+        return text.astype(object)
+    return values.astype(np.int64) if (values % 1 == 0).all() and values.abs().max() < 2**53 else values
+
+
+def find_column(table: pd.DataFrame, name: Any) -> Any:
+    """The label of the column called `name`, forgiving padding and case when only one column fits."""
+    matches = [label for label in table.columns if label == name]
+    matches = matches or [label for label in table.columns if str(label).strip().casefold() == str(name).strip().casefold()]
+    if not matches:
+        raise InputError(f"There is no column {name!r}. {suggestion(name, table.columns)}")
+    if len(matches) > 1:
+        raise InputError(f"{len(matches)} columns are called {name!r}. Rename all but one.")
+    return matches[0]
+
+
+def row_names(index: pd.Index, most: int = 10) -> str:
+    """For example "lines 4, 9", in the terms in which the user would look for them."""
+    return f"{'line' if index.name == 'line' else 'row'}{'s' * (len(index) > 1)} {listing(index, most)}"

@@ -1,0 +1,70 @@
+"""The content of a report, and its rendering as one self-contained page."""
+
+import base64
+import io
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from spatialcausal.inference.checks import Check
+from spatialcausal.inference.record import Record
+from spatialcausal.inputs.rows import describe_dropped
+
+
+@dataclass(frozen=True)
+class Plot:
+    title: str
+    caption: str
+    draw: Callable[..., Any]  # called with `ax=`
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    caption: str
+    frame: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Page:
+    """`answer` is a headline followed by the sentences that qualify it."""
+
+    title: str
+    answer: Sequence[str]
+    checks: Sequence[Check]
+    summary: Table
+    plots: Sequence[Plot]
+    facts: Mapping[str, str]
+    tables: Sequence[Table] = field(default_factory=list)
+
+
+def number(value: Any, digits: int = 3) -> str:
+    if not isinstance(value, float | np.floating):
+        return f"{value:,}" if isinstance(value, int | np.integer) and not isinstance(value, bool) else str(value)
+    if np.isnan(value):
+        return ""
+    return f"{value:,.0f}" if 10**digits <= abs(value) + 0.5 < 1e12 else f"{value:.{digits}g}"
+
+
+def interval(row: pd.Series, digits: int = 3) -> str:
+    return f"{number(row['mean'], digits)} (95% interval {number(row['lower'], digits)} to {number(row['upper'], digits)})"
+
+
+def _image(draw: Callable[..., Any]) -> str:
+    figure, buffer = Figure(figsize=(6, 4.4), layout="constrained"), io.BytesIO()
+    draw(ax=figure.subplots())
+    figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
+    return base64.b64encode(buffer.getvalue()).decode()
+
+
+def render(page: Page, record: Record) -> str:
+    environment = jinja2.Environment(loader=jinja2.PackageLoader(__package__, "."), autoescape=True)
+    environment.filters.update(number=number, image=_image)
+    meta = record.meta
+    notes = [*meta["notes"], *([describe_dropped(meta["dropped"])] if meta["dropped"] else [])]
+    return environment.get_template("page.html").render(page=page, meta=meta, notes=notes)
