@@ -74,7 +74,9 @@ class Map:
     def outline(self, shapes: Any, **style: Any) -> None:
         if len(shapes):
             lines = [*parts_of(shapes, 1), *parts_of(shapely.boundary(parts_of(shapes, 2)), 1)]
-            self.ax.add_collection(LineCollection([self._place(shapely.get_coordinates(line)) for line in lines], **style))
+            self.ax.add_collection(
+                LineCollection([self._place(shapely.get_coordinates(line)) for line in lines], **style)
+            )
 
     def scatter(self, points: Array, **style: Any) -> Any:
         return self.ax.scatter(*self._place(points).T, **{"s": self._dot_size, "linewidths": 0, **style})
@@ -84,13 +86,18 @@ class Map:
         for polygon in shapely.orient_polygons(polygons):
             rings = [self._place(shapely.get_coordinates(ring)) for ring in shapely.get_rings(parts_of(polygon, 2))]
             patches.append(PathPatch(Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))))
-        collection = PatchCollection(patches, array=values, cmap=cmap, clim=(-limit, limit), edgecolor=GREY, linewidth=0.1)
+        collection = PatchCollection(
+            patches, array=values, cmap=cmap, clim=(-limit, limit), edgecolor=GREY, linewidth=0.1
+        )
         self.ax.add_collection(collection)
         return collection
 
     def signed_weights(self, points: Array, weights: Array) -> None:
         sizes = 30 * self._dot_size**0.5 * np.abs(weights) / np.abs(weights).max()
-        for chosen, colour, label in ((weights > 0, BLUE, "positive weight"), (weights <= 0, ORANGE, "negative weight")):
+        for chosen, colour, label in (
+            (weights > 0, BLUE, "positive weight"),
+            (weights <= 0, ORANGE, "negative weight"),
+        ):
             self.scatter(points[chosen], s=sizes[chosen], c=colour, alpha=0.7)
             self.ax.plot([], [], "o", color=colour, label=label)
 

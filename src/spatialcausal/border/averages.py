@@ -56,7 +56,10 @@ class Average:
             if getattr(self, option) is not None:
                 require_positive(option, getattr(self, option))
         if self.density is not None and not callable(self.density):
-            raise InputError("density must be a function of x and y. To weight the sentinels directly, pass the weights as the average.")
+            raise InputError(
+                "density must be a function of x and y. To weight the sentinels "
+                "directly, pass the weights as the average."
+            )
 
 
 AverageLike = str | Average | Sequence[float] | Array
@@ -80,7 +83,9 @@ def weights_for(study: Study, average: Average) -> Weights:
     sources = study.points if average.name == "projected" else _land_grid(study, average, within)
     along, away = study.line.project(sources)
     if not (near := away <= within).any():
-        raise InputError(f"Nothing lies within {within:,.4g} {study.plane.unit} of the border. Raise within, or check the mask.")
+        raise InputError(
+            f"Nothing lies within {within:,.4g} {study.plane.unit} of the border. Raise within, or check the mask."
+        )
     masses = _density(study, average, sources[near]) if average.name == "population" else np.ones(near.sum())
     return _merged(study, along[near], masses / masses.sum(), lengthscale)
 
@@ -103,7 +108,9 @@ def on_sentinels(study: Study, values: Sequence[float] | Array) -> Weights:
     except (TypeError, ValueError):
         raise InputError(f"An average is a name, an Average, or a weight for each sentinel; got {values!r}.") from None
     if weights.shape != study.sentinels.shape:
-        raise InputError(f"Give one weight for each of the {len(study.sentinels)} sentinels; got shape {weights.shape}.")
+        raise InputError(
+            f"Give one weight for each of the {len(study.sentinels)} sentinels; got shape {weights.shape}."
+        )
     if not (np.isfinite(weights).all() and weights.sum() > 1e-12 * np.abs(weights).sum()):
         raise InputError("The weights must be finite and have a positive sum.")
     return Weights(study.sentinels, weights / weights.sum())
@@ -140,7 +147,9 @@ def _land_grid(study: Study, average: Average, within: float) -> Array:
         # Only a first cut, made a little wide: the exact distance is tested afterwards.
         area = area.intersection(study.line.geometry.simplify(within / 100).buffer(1.03 * within, quad_segs=4))
     if area.area == 0:
-        raise InputError(f"No land lies within {within:,.4g} {study.plane.unit} of the border. Raise within, or check the mask.")
+        raise InputError(
+            f"No land lies within {within:,.4g} {study.plane.unit} of the border. Raise within, or check the mask."
+        )
     # The grid is tied to the border, not to the axes, so that it turns and moves with the map.
     origin, end = study.line.at(np.array([0, study.line.length / 2]))
     cos, sin = (end - origin) / (np.linalg.norm(end - origin) or np.inf)

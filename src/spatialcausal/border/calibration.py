@@ -69,7 +69,9 @@ def _bootstrap(study: Study, late: Late, simulations: int, rng: np.random.Genera
         for log_theta, share in zip(thetas, np.array_split(np.arange(simulations), len(thetas)), strict=True):
             weights = condition(study.model, log_theta[None], target).mean_unit_weights()[:, 0]
             for start in range(0, len(share), _BATCH):
-                simulated.append(weights @ study.null_model.simulate(log_theta, rng, len(share[start : start + _BATCH])))
+                simulated.append(
+                    weights @ study.null_model.simulate(log_theta, rng, len(share[start : start + _BATCH]))
+                )
                 exceeding += np.sum(np.abs(simulated[-1]) >= abs(weights @ study.model.y))
             tick()
     return float(np.concatenate(simulated).std()), (exceeding + 1) / (simulations + 1)

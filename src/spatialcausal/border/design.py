@@ -66,7 +66,8 @@ class Design:
             y: The column of northings or latitudes.
             crs: The CRS of those columns, or "planar" for plain x and y.
             tolerance: The widest gap or overlap that still counts as border: by default 10 m, or without
-                a CRS 0.5% of the square root of the smaller region's area.
+                a CRS 0.5% of the square root of the smaller region's area. If you leave it unset and nine
+                tenths of the border coincide exactly, only that part is used, and a warning gives the rest.
         """
         table, (ids, polygons, regions_crs) = as_table(data), read_regions(regions, column)
         located, data_crs = locate(table, x, y, crs, regions_crs)
@@ -79,10 +80,19 @@ class Design:
             merged_area(plane.project_shapes(polygons[side], regions_crs), label)
             for side, label in zip(sides, labels, strict=True)
         )
-        tolerance = border_tolerance(tolerance, plane, min(a.area, b.area))
+        chosen, tolerance = tolerance is not None, border_tolerance(tolerance, plane, min(a.area, b.area))
         a, b = borders.separate(a, b, tolerance, plane.unit)
-        if (line := borders.shared_border(a, b, tolerance)) is None:
+        line, left_out = borders.shared_border(a, b, tolerance, chosen=chosen)
+        if line is None:
             raise borders.no_border(a, b, tolerance, plane.unit)
+        notes = []
+        if left_out > line.length / 200:
+            notes.append(
+                f"The border is the {line.length:,.5g} {plane.unit} where the outlines coincide exactly. Another "
+                f"{left_out:,.4g} {plane.unit} run within {tolerance:.3g} "
+                f"{plane.unit}; set tolerance (--tolerance) to add them."
+            )
+            warn(notes[0])
 
         points, rows = plane.project(located), RowFilter(len(table))
         rows.drop(np.isnan(located[:, 0]), "without coordinates")
@@ -94,7 +104,17 @@ class Design:
         rows.drop(~(in_a | in_b), "outside both regions")
         require_both_sides(in_a[rows.keep], labels)
         keep = rows.keep
-        return cls(table[keep], points[keep], in_a[keep], plane, line, (a, b), (labels[0], labels[1]), rows.counts)
+        return cls(
+            table[keep],
+            points[keep],
+            in_a[keep],
+            plane,
+            line,
+            (a, b),
+            (labels[0], labels[1]),
+            rows.counts,
+            tuple(notes),
+        )
 
     @classmethod
     def from_treatment(
@@ -169,7 +189,9 @@ def _chosen(ids: pd.Series, wanted: Any, column: str) -> Array:
     names = [columns.identifier(value) for value in (wanted if pd.api.types.is_list_like(wanted) else [wanted])]
     if not names or (unknown := [name for name in names if name not in set(ids.dropna())]):
         known = sorted(ids.dropna().unique(), key=lambda name: (len(name), name))
-        raise InputError(f"No region has {column} = {listing(unknown if names else [wanted])}. It holds: {listing(known, 40)}.")
+        raise InputError(
+            f"No region has {column} = {listing(unknown if names else [wanted])}. It holds: {listing(known, 40)}."
+        )
     return ids.isin(names).to_numpy()
 
 
@@ -199,7 +221,9 @@ def border_tolerance(given: float | None, plane: Plane, smaller_area: float) -> 
 
 def nothing_inside(plane: Plane, located: Array, area: shapely.Geometry) -> InputError:
     if shapely.intersects_xy(area, plane.project(located[:, ::-1])).any():
-        return InputError("No unit lies in the regions, but some would with x and y swapped. Longitude is x and latitude is y.")
+        return InputError(
+            "No unit lies in the regions, but some would with x and y swapped. Longitude is x and latitude is y."
+        )
     return InputError("No unit lies in the regions. Check the CRS of both files (--crs), and the regions' ids.")
 
 

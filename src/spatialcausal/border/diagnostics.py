@@ -44,11 +44,18 @@ def _separation(study: Study) -> Check:
     neighbour = KDTree(study.points).query(study.points, k=2)[1]
     crossing = (study.treated[neighbour] != study.treated[:, None]).any(axis=1).mean()
     by_chance = 2 * study.treated.mean() * (1 - study.treated.mean())
-    table = pd.DataFrame({"observed": [crossing], "if_shuffled": [by_chance]}, index=["nearest neighbour on the other side"])
+    table = pd.DataFrame(
+        {"observed": [crossing], "if_shuffled": [by_chance]}, index=["nearest neighbour on the other side"]
+    )
     if crossing > 0.6 * by_chance:
         sentence = (
             f"{crossing:.0%} of units have their nearest neighbour on the other side, and random assignment would "
             f"give {by_chance:.0%}. Unless every unit hugs the border, treatment is not decided by one: see regression."
         )
         return Check("Sides are separate", "warn", sentence, table)
-    return Check("Sides are separate", "pass", f"{crossing:.1%} of units have their nearest neighbour on the other side.", table)
+    return Check(
+        "Sides are separate",
+        "pass",
+        f"{crossing:.1%} of units have their nearest neighbour on the other side.",
+        table,
+    )

@@ -64,7 +64,9 @@ def two_gp(
     )
     study = Study(record)
     if chosen.published and np.abs(record.outcome).mean() > 2 * _PUBLISHED_INTERCEPT_SD:
-        warn("The published prior gives the intercepts sd 20, which is far from vague for this outcome. Use the default.")
+        warn(
+            "The published prior gives the intercepts sd 20, which is far from vague for this outcome. Use the default."
+        )
     for check in design_checks(study):
         if check.verdict != "pass":
             warn(check.sentence)
@@ -112,14 +114,20 @@ def _check_covariates(covariates: Covariates, treated: np.ndarray) -> None:
     numeric = covariates.select(~covariates.categorical)
     base = np.column_stack([np.ones(len(treated)), covariates.values[:, covariates.categorical]])
     if repeated := numeric.select(redundant(base, numeric.values)).names:
-        warn(f"Collinear with other covariates: {listing(repeated)}. The ridge prior shares the coefficient among them.")
+        warn(
+            f"Collinear with other covariates: {listing(repeated)}. The ridge prior shares the coefficient among them."
+        )
 
 
 def _default_priors(study: Study) -> dict[str, LogNormal]:
     y, covariates = study.record.outcome, study.record.data["covariates"].values
     sides = np.column_stack([study.treated, ~study.treated]).astype(float)
     shared = variance_prior(residual_sd(y, np.hstack([sides, covariates])))
-    defaults = {"lengthscale": lengthscale_prior(study.points), "sigma_spatial": shared, "sigma_noise": shared}
+    defaults = {
+        "lengthscale": lengthscale_prior(study.points),
+        "sigma_spatial": shared,
+        "sigma_noise": shared,
+    }
     if covariates.size:
         defaults["sigma_beta"] = LogNormal(residual_sd(y, sides) / 2, 1.0)
     return defaults

@@ -43,7 +43,15 @@ def plot_cliff(idata: ArvizData, *, prob: float = 0.95, ax: Axes | None = None) 
         if len(part) == 1:  # give a lone sentinel the width it stands for
             part = part.iloc[[0, 0]].assign(distance=part["distance"].iloc[0] + np.array([-0.8, 0.8]) * half_step)
         x, hidden = part["distance"] / scale, "_" * bool(number)
-        ax.fill_between(x, part["lower"], part["upper"], color=plotting.BLUE, alpha=0.25, lw=0, label=f"{hidden}{plotting.percent(prob)} pointwise")
+        ax.fill_between(
+            x,
+            part["lower"],
+            part["upper"],
+            color=plotting.BLUE,
+            alpha=0.25,
+            lw=0,
+            label=f"{hidden}{plotting.percent(prob)} pointwise",
+        )
         ax.plot(x, part["mean"], color=plotting.BLUE, label=f"{hidden}posterior mean")
     ax.axhline(0, color=plotting.GREY, linewidth=0.8)
     ax.set(xlabel=f"Distance along the border ({unit})", ylabel=_jump_label(study))

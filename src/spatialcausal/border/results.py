@@ -21,7 +21,11 @@ def cliff(idata: ArvizData) -> xr.DataArray:
     study = Study.read(idata)
     x, y = study.plane.unproject(study.line.at(study.sentinels)).T
     coords = {"distance": study.sentinels, "x": x, "y": y}
-    return study.record.posterior["cliff"].copy().assign_coords({name: ("sentinel", values) for name, values in coords.items()})
+    return (
+        study.record.posterior["cliff"]
+        .copy()
+        .assign_coords({name: ("sentinel", values) for name, values in coords.items()})
+    )
 
 
 def cliff_summary(idata: ArvizData, *, prob: float = 0.95) -> gpd.GeoDataFrame:
@@ -65,7 +69,9 @@ def border_weights(idata: ArvizData, average: AverageLike = DEFAULT_AVERAGE) -> 
     """The points of the border that an average uses, and their weights, which sum to 1."""
     study = Study.read(idata)
     weights = resolve(study, average)[1]
-    return study.plane.frame({"distance": weights.distances, "weight": weights.values}, study.line.at(weights.distances))
+    return study.plane.frame(
+        {"distance": weights.distances, "weight": weights.values}, study.line.at(weights.distances)
+    )
 
 
 def unit_weights(idata: ArvizData, average: AverageLike = DEFAULT_AVERAGE) -> gpd.GeoDataFrame:

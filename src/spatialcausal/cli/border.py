@@ -40,10 +40,20 @@ def border(
         spec = prior_spec(priors, fix)
         if regions and region_column and treated and control and not (treatment or border):
             design = sc.border.Design.from_regions(
-                read_rows(data, query), regions, column=region_column, treated=treated, control=control, x=x, y=y, crs=crs, tolerance=tolerance
+                read_rows(data, query),
+                regions,
+                column=region_column,
+                treated=treated,
+                control=control,
+                x=x,
+                y=y,
+                crs=crs,
+                tolerance=tolerance,
             )
         elif treatment and not (regions or region_column or treated or control or tolerance):
-            design = sc.border.Design.from_treatment(read_rows(data, query), treatment, border=border, x=x, y=y, crs=crs)
+            design = sc.border.Design.from_treatment(
+                read_rows(data, query), treatment, border=border, x=x, y=y, crs=crs
+            )
         else:
             raise sc.InputError(
                 "Give the sides in one way: either all of --regions, --region-column, --treated and --control, "

@@ -20,7 +20,9 @@ def bundled(name: str) -> Path:
 def demo(out: options.Out = Path("results/demo"), seed: options.Seed = 1) -> None:
     """Run on bundled real data, with no network."""
     with running(out):
-        typer.echo("Do house prices jump on leaving Baltimore? 211 sales from 1978 (Dubin 1992); CITCOU is 1 outside the city.")
+        typer.echo(
+            "Do house prices jump on leaving Baltimore? 211 sales from 1978 (Dubin 1992); CITCOU is 1 outside the city."
+        )
         design = sc.border.Design.from_treatment(bundled("baltim/baltim.shp"), "CITCOU", crs="planar")
         model = sc.border.two_gp("np.log(PRICE) ~ np.log(SQFT) + NBATH + AGE + np.log(LOTSZ) + DWELL", design)
         deliver(sc.fit(model, seed=seed), out)

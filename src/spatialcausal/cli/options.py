@@ -14,7 +14,10 @@ Crs = Annotated[str | None, Option("--crs", help='CRS of those columns, such as 
 Query = Annotated[str | None, Option(metavar="EXPR", help='Keep only these rows, such as "price > 0".')]
 Seed = Annotated[int | None, Option(help="The same seed gives the same numbers.")]
 Preset = Annotated[str, Option("--priors", help="default, or published for the paper's set-up.")]
-Fix = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Fix a parameter. Lengths are metres if there is a CRS. Repeatable.")]
+Fix = Annotated[
+    list[str] | None,
+    Option(metavar="NAME=VALUE", help="Fix a parameter. Lengths are metres if there is a CRS. Repeatable."),
+]
 Kernel = Annotated[str, Option(help="matern12, matern32, matern52 or se.")]
 Draws = Annotated[int, Option(help="Draws kept from each chain.")]
 Tune = Annotated[int | None, Option(help="Warm-up draws for each chain.")]

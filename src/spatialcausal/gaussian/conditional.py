@@ -145,8 +145,9 @@ class Conditional:
         surface_noise = rng.standard_normal((len(first.scale), first.root.shape[1]))
         coefficient_noise = rng.standard_normal(first.coefficients.shape)
         return self.mean + self.blend(
-            lambda a: np.sqrt(a.scale)[:, None]
-            * (surface_noise @ a.root.T + a.system.colour(coefficient_noise) @ a.loading)
+            lambda a: (
+                np.sqrt(a.scale)[:, None] * (surface_noise @ a.root.T + a.system.colour(coefficient_noise) @ a.loading)
+            )
         )
 
     def unit_weights(self, column: int) -> Array:

@@ -5,7 +5,7 @@ from scipy import linalg, sparse
 from scipy.linalg import lapack
 
 from spatialcausal.arrays import Array
-from spatialcausal.gaussian.kernels import correlation
+from spatialcausal.gaussian.kernels import WIDEST_STEP, correlation
 from spatialcausal.gaussian.structure import Factor, Structure
 from spatialcausal.memory import require_memory
 
@@ -49,6 +49,7 @@ class DenseSurfaces(Structure):
 
     def __init__(self, points: Array, surface: Array, kernel: str) -> None:
         self.points, self.surface, self.kernel = points, surface, kernel
+        self.widest_step = WIDEST_STEP[kernel]
         self._blocks = [_Block(np.flatnonzero(surface == label), points) for label in np.unique(surface)]
         sizes = np.array([len(block.sites) for block in self._blocks], dtype=float)
         require_memory(

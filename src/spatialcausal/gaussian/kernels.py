@@ -8,6 +8,9 @@ from spatialcausal.arrays import Array
 KERNELS = ("se", "matern12", "matern32", "matern52")
 DEFAULT_KERNEL = "matern12"
 
+# The smoother the surface, the faster its likelihood turns with the log lengthscale.
+WIDEST_STEP = {"se": 0.25, "matern52": 0.5, "matern32": 0.5, "matern12": 1.0}
+
 # exp(-70) is zero for every purpose, and stopping there avoids slow subnormal arithmetic.
 _LARGEST_EXPONENT = 70.0
 _CHUNK_ENTRIES = 250_000

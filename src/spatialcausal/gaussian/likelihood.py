@@ -141,11 +141,15 @@ class TabulatedLikelihood:
             return [nodes[0] - _STEP] * int(matters[0]) + [nodes[-1] + _STEP] * int(matters[-1])
         first, last = np.flatnonzero(matters)[[0, -1]] + [-1, 1]
         self._trusted[part][:, axis] = nodes[first], nodes[last]
+        widest = 1.001 * self.model.parts[part].structure.widest_step
         return [
             (nodes[i] + nodes[j]) / 2
             for i, j in pairwise(range(first, last + 1))
             if nodes[j] - nodes[i] > _FINEST_STEP
-            and not self._estimated_error((ridge[i] + ridge[j]) / 2, part, axis) < TOLERANCE
+            and (
+                nodes[j] - nodes[i] > widest
+                or not self._estimated_error((ridge[i] + ridge[j]) / 2, part, axis) < TOLERANCE
+            )
         ]
 
     def _estimated_error(self, log_theta: Array, part: int, axis: int) -> float:
@@ -158,7 +162,11 @@ class TabulatedLikelihood:
     def _probes(self, draws: Array) -> Array:
         """The most extreme draws along each axis, where a table is weakest, and some ordinary ones."""
         shapes = draws @ np.vstack(self.model.shape_maps).T
-        picks = [*shapes.argmin(axis=0), *shapes.argmax(axis=0), *np.linspace(0, len(draws) - 1, 4, dtype=int)]
+        picks = [
+            *shapes.argmin(axis=0),
+            *shapes.argmax(axis=0),
+            *np.linspace(0, len(draws) - 1, 4, dtype=int),
+        ]
         return np.unique(draws[picks], axis=0)
 
     def verify(self, draws: Array) -> tuple[float, bool]:

@@ -36,9 +36,9 @@ class LinearModel:
         self.baseline = np.append(np.linalg.lstsq(fixed, y)[0], np.zeros(self.ridge_count))
         self.columns = np.column_stack([self.design, y - self.design @ self.baseline])
 
-        self.names = [
-            name + part.suffix for part in parts for name in (*part.structure.parameters, "sigma_noise")
-        ] + ["sigma_beta"] * bool(self.ridge_count)
+        self.names = [name + part.suffix for part in parts for name in (*part.structure.parameters, "sigma_noise")] + [
+            "sigma_beta"
+        ] * bool(self.ridge_count)
         self.noise_index = [self.names.index("sigma_noise" + part.suffix) for part in parts]
         self.shape_maps = [self._shape_map(part) for part in parts]
 

@@ -23,6 +23,7 @@ class Factor(NamedTuple):
 
 class Structure(ABC):
     parameters: tuple[str, ...]
+    widest_step: float = 1.0  # in a log shape parameter, over which the statistics can be trusted to be smooth
 
     @abstractmethod
     def factor(self, shape: Array) -> Factor: ...

@@ -15,7 +15,9 @@ from spatialcausal.progress import step
 _STATISTICS = ["diverging", "energy", "logp", "step_size", "depth", "n_steps", "mean_tree_accept"]
 
 
-def run_nuts(compiled: Any, settings: Settings, *, tune: int, target_accept: float, cores: int) -> dict[str, xr.Dataset]:
+def run_nuts(
+    compiled: Any, settings: Settings, *, tune: int, target_accept: float, cores: int
+) -> dict[str, xr.Dataset]:
     """`tune` and `target_accept` are the model's defaults, which `settings` may override."""
     with step("Sampling"), threadpool_limits(1):
         sampler = nutpie.sample(
@@ -36,4 +38,7 @@ def run_nuts(compiled: Any, settings: Settings, *, tune: int, target_accept: flo
             with suppress(Exception):
                 sampler.cancel()
             raise
-    return {"posterior": groups["posterior"].drop_attrs(), "sample_stats": groups["sample_stats"][_STATISTICS].drop_attrs()}
+    return {
+        "posterior": groups["posterior"].drop_attrs(),
+        "sample_stats": groups["sample_stats"][_STATISTICS].drop_attrs(),
+    }

@@ -27,7 +27,10 @@ class Record:
     @classmethod
     def start(cls, data: xr.Dataset, observed: xr.Dataset, **meta: Any) -> "Record":
         versions = {name: version(name) for name in _PACKAGES}
-        return cls({"constant_data": data, "observed_data": observed}, {"format": FORMAT, "versions": versions, **meta})
+        return cls(
+            {"constant_data": data, "observed_data": observed},
+            {"format": FORMAT, "versions": versions, **meta},
+        )
 
     @classmethod
     def read(cls, idata: ArvizData, question: str | None = None) -> "Record":

@@ -90,6 +90,9 @@ class SmallModel:
         for variable, column in zip(self._outputs, columns, strict=True):
             named = self._model.named_vars_to_dims.get(variable.name) or [None] * variable.ndim
             dims = [dim or f"{variable.name}_dim_{axis}" for axis, dim in enumerate(named)]
-            posterior[variable.name] = ("chain", "draw", *dims), np.reshape(column, (chains, draws, *column[0].shape))
+            posterior[variable.name] = (
+                ("chain", "draw", *dims),
+                np.reshape(column, (chains, draws, *column[0].shape)),
+            )
         labels = {dim: list(values) for dim, values in self._model.coords.items() if values and dim in posterior.dims}
         return posterior.assign_coords(labels)

@@ -39,7 +39,13 @@ def from_moments(means: Array, sds: Array, prob: float) -> Row:
         return mean + z * sd
 
     lower, upper = map(quantile, tails(prob))
-    return {"mean": mean, "sd": sd, "lower": lower, "upper": upper, "prob_positive": special.ndtr(means / sds).mean()}
+    return {
+        "mean": mean,
+        "sd": sd,
+        "lower": lower,
+        "upper": upper,
+        "prob_positive": special.ndtr(means / sds).mean(),
+    }
 
 
 def hyperparameter_rows(record: Record, prob: float) -> dict[str, Row]:

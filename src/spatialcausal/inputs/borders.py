@@ -1,5 +1,7 @@
 """Finding the border between two regions, or between two sets of points."""
 
+from typing import Any
+
 import numpy as np
 import shapely
 from scipy.spatial import Voronoi
@@ -12,9 +14,11 @@ from spatialcausal.inputs.shapes import parts_of
 _MOST_PIECES = 50_000
 
 
-def separate(a: shapely.Geometry, b: shapely.Geometry, tolerance: float, unit: str) -> tuple[shapely.Geometry, shapely.Geometry]:
+def separate(
+    a: shapely.Geometry, b: shapely.Geometry, tolerance: float, unit: str
+) -> tuple[shapely.Geometry, shapely.Geometry]:
     """Cut a region out of one that surrounds it. Any other overlap must be a sliver."""
-    overlap = shapely.multipolygons(parts_of(a.intersection(b), 2))
+    overlap = shapely.MultiPolygon(list(parts_of(a.intersection(b), 2)))
     if overlap.buffer(-tolerance / 2).is_empty:
         return a, b
     a_inside, b_inside = (x.difference(y).buffer(-tolerance / 2).is_empty for x, y in ((a, b), (b, a)))
@@ -27,36 +31,54 @@ def separate(a: shapely.Geometry, b: shapely.Geometry, tolerance: float, unit: s
     )
 
 
-def shared_border(a: shapely.Geometry, b: shapely.Geometry, tolerance: float) -> Polyline | None:
-    """Where the outlines coincide, and the line midway between them where they run within `tolerance`."""
+def shared_border(
+    a: shapely.Geometry, b: shapely.Geometry, tolerance: float, *, chosen: bool
+) -> tuple[Polyline | None, float]:
+    """Where the outlines coincide, and the line midway between them where they run within `tolerance`.
+
+    If nine tenths of that coincide exactly, the polygons were drawn to match, and the rest may be a creek
+    or a third region's wedge. It is then left out, and its length returned, unless the tolerance was `chosen`.
+    """
     a, b = sorted([a, b], key=lambda region: (region.area, region.normalize().wkb))  # the same from either side
-    exact = parts_of(a.boundary.intersection(b.boundary), 1)
-    near = _facing(a.boundary.difference(shapely.multilinestrings(exact)), b.boundary, tolerance)
-    # Outlines that part at a sharp angle stay close for a short way, and that is not a border.
-    near = near[shapely.length(near) > 3 * tolerance] if len(exact) else near
-    pieces = np.concatenate([exact, near])
-    if not len(exact) and shapely.length(near).sum() <= tolerance:
-        return None
-    return Polyline.from_pieces(pieces)
+    coinciding = _lines(a.boundary.intersection(b.boundary))
+    # Along the rim of an overlap both regions lie on the same side, so that is no border.
+    exact = _lines(coinciding.difference(_lines(shapely.boundary(parts_of(a.intersection(b), 2)))))
+    near = _facing(a.boundary, coinciding, b.boundary, tolerance)
+    near_length = shapely.length(near).sum()
+    if exact.is_empty and near_length <= tolerance:
+        return None, 0.0
+    if not chosen and exact.length > 9 * near_length:
+        return Polyline.from_pieces(parts_of(exact, 1)), near_length
+    return Polyline.from_pieces(np.append(parts_of(exact, 1), near)), 0.0
 
 
-def _facing(outline: shapely.Geometry, other: shapely.Geometry, tolerance: float) -> Array:
-    close = shapely.multilinestrings(parts_of(outline.intersection(other.buffer(tolerance, quad_segs=4)), 1))
+def _lines(shapes: Any) -> shapely.MultiLineString:
+    return shapely.MultiLineString(list(parts_of(shapes, 1)))
+
+
+def _facing(outline: shapely.Geometry, exact: shapely.Geometry, other: shapely.Geometry, tolerance: float) -> Array:
+    """The midline along the stretches of `outline`, other than `exact`, that run beside `other`."""
+    other = _lines(other.intersection(outline.envelope.buffer(2 * tolerance)))
+    close = _lines(outline.difference(exact).intersection(other.buffer(tolerance, quad_segs=4)))
     if close.is_empty:
         return np.empty(0, dtype=object)
     dense = shapely.segmentize(close, max(min(tolerance / 10, close.length / 2000), close.length / _MOST_PIECES))
     vertices, part = shapely.get_coordinates(parts_of(dense, 1), return_index=True)
     opposite_line = Polyline(other)
-    opposite = opposite_line.at(opposite_line.project(vertices)[0])
+    along, gaps = opposite_line.project(vertices)
+    opposite, hair = opposite_line.at(along), tolerance / 1000
     own, across = np.diff(vertices, axis=0), np.diff(opposite, axis=0)
-    # A piece faces the other outline if its image there advances with it, rather than piling up or jumping.
+    # A piece faces the other outline if its image there advances with it, rather than piling up or jumping,
     squared = np.sum(own**2, axis=1)
     faces = (np.diff(part) == 0) & (np.sum(own * across, axis=1) > 0.5 * squared)
     faces &= np.sum(across**2, axis=1) < (np.sqrt(squared) + tolerance) ** 2
-    middle = (vertices + opposite) / 2
+    # and if no other stretch of its own outline lies in between, as one does behind a sharp corner.
+    unobstructed = Polyline(outline).project(opposite)[1] > gaps / 4 - hair
+    faces &= unobstructed[1:] & unobstructed[:-1]
+    middle = np.where(gaps[:, None] < hair, vertices, (vertices + opposite) / 2)
     pieces = shapely.linestrings(np.stack([middle[:-1][faces], middle[1:][faces]], axis=1))
-    merged = parts_of(shapely.line_merge(shapely.multilinestrings(pieces)), 1)
-    return shapely.simplify(merged, tolerance * 1e-6)
+    merged = parts_of(shapely.line_merge(_lines(pieces)), 1)
+    return shapely.simplify(merged[shapely.length(merged) > hair], hair / 1000)
 
 
 def no_border(a: shapely.Geometry, b: shapely.Geometry, tolerance: float, unit: str) -> InputError:

@@ -40,7 +40,9 @@ def looks_numeric(column: pd.Series) -> bool:
         return True
     text = numbers.trimmed(column).dropna()
     # Looser than `parse`, so that 12.5% or 3,7 is refused rather than taken for a category.
-    like_numbers = text.str.fullmatch(r"[-+−(<>$€£¥ ]*[.,]?\d[\d.,' \xa0]*(?:[eE][+-]?\d+)?[%)$€£ ]*".replace(r"\xa0", "\xa0"))
+    like_numbers = text.str.fullmatch(
+        r"[-+−(<>$€£¥ ]*[.,]?\d[\d.,' \xa0]*(?:[eE][+-]?\d+)?[%)$€£ ]*".replace(r"\xa0", "\xa0")
+    )
     return bool(like_numbers.mean() > 0.5 or text[like_numbers].nunique() > 20) if len(text) else True
 
 

@@ -80,7 +80,9 @@ class Plane:
             shapes = shapely.segmentize(shapes, 0.02)  # an edge along a parallel is curved on the plane
         projected = shapely.transform(shapes, lambda points: self.project(points, crs))
         if not np.isfinite(shapely.get_coordinates(projected)).all():
-            raise InputError("Some shapes have coordinates that are impossible in their CRS. Check the CRS of that file.")
+            raise InputError(
+                "Some shapes have coordinates that are impossible in their CRS. Check the CRS of that file."
+            )
         return projected
 
     def frame(self, columns: Any, points: Array, index: pd.Index | None = None) -> gpd.GeoDataFrame:
@@ -125,7 +127,9 @@ def parse_crs(crs: Any) -> pyproj.CRS | None:
     try:
         return pyproj.CRS.from_user_input(crs)
     except pyproj.exceptions.CRSError:
-        raise InputError(f'Unknown CRS {crs!r}. Give a code such as "EPSG:4326", or "planar" for plain x and y.') from None
+        raise InputError(
+            f'Unknown CRS {crs!r}. Give a code such as "EPSG:4326", or "planar" for plain x and y.'
+        ) from None
 
 
 def geometry_of(table: pd.DataFrame) -> gpd.GeoSeries | None:
@@ -161,14 +165,20 @@ def locate(
         centres[shapely.is_empty(centres)] = None
         points = np.column_stack([shapely.get_x(centres), shapely.get_y(centres)])
         if found and geometry.crs and not found.equals(geometry.crs, ignore_axis_order=True):
-            raise InputError(f"The data are already in {geometry.crs.name}, not {found.name}. Leave the CRS option out.")
+            raise InputError(
+                f"The data are already in {geometry.crs.name}, not {found.name}. Leave the CRS option out."
+            )
         found = geometry.crs if crs is None else found
     else:
         names = (find_column(table, x), find_column(table, y)) if x is not None else coordinate_columns(table)
         if names is None:
-            raise InputError(f"Name the coordinate columns with x and y (--x, --y). The columns are: {listing(table.columns, 40)}.")
+            raise InputError(
+                f"Name the coordinate columns with x and y (--x, --y). The columns are: {listing(table.columns, 40)}."
+            )
         if names[0] in _named(table, _LATITUDE) and names[1] in _named(table, _LONGITUDE):
-            raise InputError(f"Longitude and latitude are swapped: x should be {names[1]!r} and y should be {names[0]!r}.")
+            raise InputError(
+                f"Longitude and latitude are swapped: x should be {names[1]!r} and y should be {names[0]!r}."
+            )
         points = np.column_stack([numeric(table, name) for name in names])
         if crs is None and names[0] in _named(table, _LONGITUDE) and not np.nanmax(np.abs(points), initial=0) > 1000:
             found = pyproj.CRS(4326)

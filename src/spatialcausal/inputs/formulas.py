@@ -32,7 +32,11 @@ class Covariates:
     categorical: Array
 
     def select(self, keep: Array) -> "Covariates":
-        return Covariates(self.values[:, keep], [n for n, k in zip(self.names, keep, strict=True) if k], self.categorical[keep])
+        return Covariates(
+            self.values[:, keep],
+            [n for n, k in zip(self.names, keep, strict=True) if k],
+            self.categorical[keep],
+        )
 
     def standardised(self) -> "Covariates":
         """Numeric columns with mean 0 and sd 1, and dummies as they are."""
@@ -57,7 +61,11 @@ class ParsedFormula:
         self.outcome_columns, self.covariate_columns = (
             [label for key, label in self._labels.items() if key in side] for side in (self._left, self._right)
         )
-        if shared := [label for label in self.outcome_columns if self._left == self._key(label) and label in self.covariate_columns]:
+        if shared := [
+            label
+            for label in self.outcome_columns
+            if self._left == self._key(label) and label in self.covariate_columns
+        ]:
             raise InputError(f"{shared[0]!r} is both the outcome and a covariate. Remove it from the right of the ~.")
 
     def _key(self, label: Any) -> str:
@@ -66,7 +74,9 @@ class ParsedFormula:
         return key
 
     def _substitute(self, text: str) -> str:
-        awkward = [str(c).strip() for c in self._table.columns if re.fullmatch(r"[^\W\d][\w.]*( +[\w.]+)+", str(c).strip())]
+        awkward = [
+            str(c).strip() for c in self._table.columns if re.fullmatch(r"[^\W\d][\w.]*( +[\w.]+)+", str(c).strip())
+        ]
         spaced = "".join(rf"{re.escape(name)}(?![\w.])|" for name in sorted(awkward, key=len, reverse=True))
         tokens = rf"Q\((?P<q>{_STRING})\)|{_STRING}|`(?P<quoted>[^`]+)`|(?<![\w.])(?P<name>{spaced}[^\W\d][\w.]*)"
 
@@ -114,7 +124,10 @@ class ParsedFormula:
             try:
                 with np.errstate(all="ignore"):
                     expression = ast.parse(self._left.strip("{}").replace("^", "**"), mode="eval")
-                    values = np.asarray(eval(compile(expression, "<formula>", "eval"), dict(_FUNCTIONS), dict(frame)), dtype=float)
+                    values = np.asarray(
+                        eval(compile(expression, "<formula>", "eval"), dict(_FUNCTIONS), dict(frame)),
+                        dtype=float,
+                    )
             except Exception as error:  # the user's own expression can raise anything
                 raise self._failure(error) from None
             if values.shape != (len(frame),):
@@ -153,7 +166,9 @@ class ParsedFormula:
                 warnings.simplefilter("ignore", RuntimeWarning)
                 # Every model has its own intercepts; one here makes the first level the reference.
                 terms = Formula(f"{self._right} + 1")
-                matrix = model_matrix(terms, frame, context=_FUNCTIONS, na_action="ignore", ensure_full_rank=not every_level)
+                matrix = model_matrix(
+                    terms, frame, context=_FUNCTIONS, na_action="ignore", ensure_full_rank=not every_level
+                )
                 values = matrix.to_numpy(dtype=float)
         except Exception as error:
             raise self._failure(error) from None

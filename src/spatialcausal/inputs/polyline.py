@@ -57,7 +57,9 @@ class Polyline:
         relative = points - self._starts[i]
         # Just short of a segment's end, so that the end of one part is not read as the start of the next.
         share = np.clip(np.sum(relative * self._steps[i], axis=1) / self._lengths[i] ** 2, 0, 1)
-        along = self._offsets[i] + np.clip(share * self._lengths[i], 1e-12 * self.length, self._lengths[i] - 1e-12 * self.length)
+        along = self._offsets[i] + np.clip(
+            share * self._lengths[i], 1e-12 * self.length, self._lengths[i] - 1e-12 * self.length
+        )
         return along, np.hypot(*(relative - share[:, None] * self._steps[i]).T)
 
 

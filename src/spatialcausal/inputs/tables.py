@@ -87,7 +87,8 @@ def _from_cells(path: Path, cells: list[list[str]], separator: str) -> pd.DataFr
     usual = Counter(count for count in filled if count).most_common(1)[0][0]
     # Titles and comments above the header fill few cells; the header may lack a name for the index.
     start = next(
-        (i for i, count in enumerate(filled) if count >= max(usual - 1, min(usual, 2)) and cells[i][0][:2] != "# "), 0
+        (i for i, count in enumerate(filled) if count >= max(usual - 1, min(usual, 2)) and cells[i][0][:2] != "# "),
+        0,
     )
     header = [cell.strip() for cell in cells[start]]
     rows = {line: row for line, row in enumerate(cells[start + 1 :], start + 2) if "".join(row).strip()}
@@ -128,7 +129,9 @@ def _typed(path: Path, name: str, text: pd.Series, marks: set[str], separator: s
 def find_column(table: pd.DataFrame, name: Any) -> Any:
     """The label of the column called `name`, forgiving padding and case when only one column fits."""
     matches = [label for label in table.columns if label == name]
-    matches = matches or [label for label in table.columns if str(label).strip().casefold() == str(name).strip().casefold()]
+    matches = matches or [
+        label for label in table.columns if str(label).strip().casefold() == str(name).strip().casefold()
+    ]
     if not matches:
         raise InputError(f"There is no column {name!r}. {suggestion(name, table.columns)}")
     if len(matches) > 1:

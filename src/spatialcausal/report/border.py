@@ -20,7 +20,8 @@ def page(idata: ArvizData) -> Page:
             f"The calibrated test of no jump gives p = {row['p_value']:.2g}. The posterior probability that the "
             f"jump is positive, which is not a p-value, is {row['prob_positive']:.3f}.",
             f"This is the inverse-variance average along the border, the most precise of six; they range from "
-            f"{number(means.min())} to {number(means.max())}. It is the effect of everything that changes at this border.",
+            f"{number(means.min())} to {number(means.max())}. It is the effect of "
+            "everything that changes at this border.",
         ],
         checks=border.checks(idata),
         summary=Table(
@@ -31,8 +32,16 @@ def page(idata: ArvizData) -> Page:
         ),
         plots=[
             Plot("The data", "Each mark is a unit, coloured by its outcome.", partial(border.plot_map, idata)),
-            Plot("The cliff", "The jump at each point of the border, from the star on the map.", partial(border.plot_cliff, idata)),
-            Plot("Six averages", "They differ in which stretches of the border count most.", partial(border.plot_lates, idata)),
+            Plot(
+                "The cliff",
+                "The jump at each point of the border, from the star on the map.",
+                partial(border.plot_cliff, idata),
+            ),
+            Plot(
+                "Six averages",
+                "They differ in which stretches of the border count most.",
+                partial(border.plot_lates, idata),
+            ),
             Plot(
                 "Which units count",
                 "The estimate is the sum of the outcomes times these weights; area shows their size.",

@@ -52,7 +52,8 @@ def number(value: Any, digits: int = 3) -> str:
 
 
 def interval(row: pd.Series, digits: int = 3) -> str:
-    return f"{number(row['mean'], digits)} (95% interval {number(row['lower'], digits)} to {number(row['upper'], digits)})"
+    mean, lower, upper = (number(row[column], digits) for column in ("mean", "lower", "upper"))
+    return f"{mean} (95% interval {lower} to {upper})"
 
 
 def _image(draw: Callable[..., Any]) -> str:

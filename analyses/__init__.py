@@ -1,0 +1,1 @@
+"""Published results, real-data studies and benchmarks. Run one with `python -m analyses.NAME`."""

@@ -1,0 +1,133 @@
+"""The real data behind the analyses.
+
+They belong to other people, so none is stored here. They are read from the folder named by
+`SPATIALCAUSAL_DATA`, or else downloaded from pinned commits into the user's cache and checked by SHA-256.
+"""
+
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pooch
+import shapely
+
+from spatialcausal import border
+
+HOST = "https://raw.githubusercontent.com"
+CACHE = Path(pooch.os_cache("spatialcausal"))
+
+_GEORDD = "maximerischard/GeoRDD.jl/09e9d1f3ddd83fd073d2b9001a9c6696797334ed"
+_COUNTIES = "schnellp/causal-spatial/fb79d6edf4ed693ea99689b60895dbac5a6b9474/analysis"
+
+
+class Source(NamedTuple):
+    path: str
+    sha256: str
+
+
+SOURCES = {
+    "nyc/school_districts.geojson": Source(
+        f"{_GEORDD}/examples/NYC/NYC_data/nysd_16c/nysd.json",
+        "c35e4e7557edc99a0b809a25ea16b3de19c6dbc5c5a4631b1a02ef78c2100eff",
+    ),
+    "louisiana_mississippi/X_LA.csv": Source(
+        f"{_GEORDD}/notebooks/Mississippi_data/X_LA.csv",
+        "2e07ba2ade89498a7988699ae28b3d277bad6f22e8f9f01900d3e160c74137a2",
+    ),
+    "louisiana_mississippi/X_MS.csv": Source(
+        f"{_GEORDD}/notebooks/Mississippi_data/X_MS.csv",
+        "aadac95783742c218602226b2ab8d0d016bbb83d4a02717affb83cb29e945566",
+    ),
+    "louisiana_mississippi/border.csv": Source(
+        f"{_GEORDD}/notebooks/Mississippi_data/border.csv",
+        "8501f8cb57f518cd5d9cb2f8b123bef39256e4bc12f3bfeb6e16375ceb8f645d",
+    ),
+    "counties/data-combined.csv": Source(
+        f"{_COUNTIES}/data-combined.csv", "75a1b851b08548eeecdef2a03936ae570fdac02acfc3784d9b58a3fa3ce7018a"
+    ),
+    "counties/data-adjacency.csv": Source(
+        f"{_COUNTIES}/data-adjacency.csv", "bcef3d91c99baad5ffb9a6435f14cb256a30e2afe4983c26545327add416dc81"
+    ),
+    "counties/data-mortality.csv": Source(
+        f"{_COUNTIES}/data-mortality.csv", "e12b5e69c46b1155130d88786c21f281c30b0626612ea10321595c1b86f30789"
+    ),
+    "nyc/rolling-sales.csv.zip": Source(
+        "ogut77/InterviewSoostone/7b477561ee0529740b86e0d6f0f14b9ca5f01206/nyc-rolling-sales.csv.zip",
+        "ea99ac9aa5df75bc15fdd9ca2a3fe3069e3ec70a2dd916c0fe9868d9f7330192",
+    ),
+    "nyc/geocodes.csv": Source(
+        "hamzakhanane/nyc-real-estate/9698c721a0420bca2a681f0e91090d55ab43748a/src/assets/output2.csv",
+        "159d0153f40fc2823e3beff68d336f725b3b981b81d92149ccfede775581edbc",
+    ),
+}
+
+
+def path(name: str) -> Path:
+    if folder := os.environ.get("SPATIALCAUSAL_DATA"):
+        return Path(folder) / name
+    if name not in _BUILDERS:
+        source = SOURCES[name]
+        return Path(pooch.retrieve(f"{HOST}/{source.path}", source.sha256, Path(name).name, (CACHE / name).parent))
+    if not (built := CACHE / name).exists():
+        _BUILDERS[name]().to_csv(unfinished := built.with_suffix(".part"), index=False)
+        unfinished.replace(built)
+    return built
+
+
+def _build_sales() -> pd.DataFrame:
+    """Sales of one- to three-family houses (NYC Department of Finance). Addresses are never read."""
+    names = {
+        "Unnamed: 0": "id",
+        "BOROUGH": "BOROUGH",
+        "SALE PRICE": "sale_price",
+        "GROSS SQUARE FEET": "gross_sqft",
+        "BUILDING CLASS CATEGORY": "building_category",
+        "BUILDING CLASS AT TIME OF SALE": "building_class",
+        "YEAR BUILT": "year_built",
+        "SALE DATE": "sale_month",
+    }
+    sales = pd.read_csv(path("nyc/rolling-sales.csv.zip"), usecols=list(names)).rename(columns=names)
+    sales["building_category"] = sales["building_category"].str.strip()
+    sales["sale_month"] = sales["sale_month"].str[:7]
+    for column in ("sale_price", "gross_sqft"):
+        sales[column] = pd.to_numeric(sales[column], errors="coerce")  # a dash stands for missing
+    sales = sales[sales["building_category"].str[:2].isin(["01", "02", "03"])]
+    places = pd.read_csv(path("nyc/geocodes.csv"), usecols=["id", "BOROUGH", "lat", "long"])
+    places = places.rename(columns={"long": "lon"}).round(5)
+    sales = sales.merge(places, on=["id", "BOROUGH"], validate="one_to_one").drop(columns=["id", "BOROUGH"])
+    districts = school_districts()
+    for district, polygon in zip(districts["SchoolDist"], districts.make_valid(), strict=True):
+        sales.loc[shapely.contains_xy(polygon, sales["lon"], sales["lat"]), "school_district"] = district
+    return sales
+
+
+_BUILDERS = {"nyc/sales.csv": _build_sales}
+
+
+def school_districts() -> gpd.GeoDataFrame:
+    return gpd.read_file(path("nyc/school_districts.geojson"))
+
+
+def house_sales() -> pd.DataFrame:
+    """Sales that pass the paper's filter and lie in a district. `log_price` is per square foot."""
+    sales = pd.read_csv(path("nyc/sales.csv"))
+    with np.errstate(all="ignore"):
+        sales["log_price"] = np.log(sales["sale_price"] / sales["gross_sqft"])
+    return sales[sales["log_price"].between(3, 8) & sales["school_district"].notna()]
+
+
+def new_york_pair(treated: int = 19, control: int = 27) -> border.Design:
+    return border.Design.from_regions(
+        house_sales(), school_districts(), column="SchoolDist", treated=treated, control=control
+    )
+
+
+def louisiana() -> tuple[pd.DataFrame, shapely.LineString]:
+    """County centroids and the state line, in the plane coordinates that the paper uses."""
+    states = [np.loadtxt(path(f"louisiana_mississippi/X_{state}.csv"), delimiter=",").T for state in ("LA", "MS")]
+    counties = pd.DataFrame(np.vstack(states), columns=["x", "y"])
+    counties["louisiana"] = counties.index < len(states[0])
+    return counties, shapely.LineString(np.loadtxt(path("louisiana_mississippi/border.csv"), delimiter=","))

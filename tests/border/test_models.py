@@ -1,0 +1,124 @@
+import numpy as np
+import pymc as pm
+import pytest
+from dense_reference import PROFILES, DenseBorder
+from samples import FORMULA, JUMP, THETA, border_design, covariate_matrix, fixed_fit, houses, lates
+from scipy import stats
+
+import spatialcausal as sc
+from models.two_gp import two_gp as textbook
+from spatialcausal import border
+
+
+def log_densities(model, thetas):
+    logp = model.compile_logp(mode="FAST_COMPILE")
+    return np.array([logp({f"{name}_log__": np.log(value) for name, value in theta.items()}) for theta in thetas])
+
+
+THETAS = [{name: value * factor for name, value in THETA.items()} for factor in (1, 0.6, 2)] + [
+    THETA | {"lengthscale": 3.0}
+]
+
+
+@pytest.mark.parametrize("kernel", PROFILES)
+def test_the_builder_has_the_textbook_log_density(kernel):
+    table = houses()
+    arrays = (
+        table["price"].to_numpy(),
+        table[["x", "y"]].to_numpy(),
+        table["north"].to_numpy(),
+        covariate_matrix(table),
+    )
+    published = log_densities(border.two_gp(FORMULA, border_design(), kernel=kernel, priors="published"), THETAS)
+    assert published == pytest.approx(log_densities(textbook(*arrays, kernel), THETAS), abs=0.01)
+    flat = log_densities(border.two_gp(FORMULA, border_design(), kernel=kernel), THETAS)
+    wide = log_densities(textbook(*arrays, kernel, intercept_sd=1000), THETAS)
+    assert flat == pytest.approx(wide + np.log(2 * np.pi * 1000**2), abs=0.01)
+
+
+def test_the_posterior_matches_importance_sampling_of_the_dense_model(border_fit):
+    model, idata = border_fit
+    draws = np.log([idata["posterior"][name].values.ravel() for name in THETA]).T
+    proposal = stats.multivariate_t(draws.mean(axis=0), 1.3 * np.cov(draws.T), df=8, seed=0)
+    points, table = proposal.rvs(2500), houses()
+    prior = model.compile_logp(vars=model.free_RVs, mode="FAST_COMPILE")
+    log_weights, covariates = -proposal.logpdf(points), covariate_matrix(table)
+    for i, point in enumerate(points):
+        dense = DenseBorder(table, covariates, dict(zip(THETA, np.exp(point), strict=True)))
+        log_weights[i] += prior({f"{name}_log__": x for name, x in zip(THETA, point, strict=True)})
+        log_weights[i] -= (
+            np.linalg.slogdet(dense.covariance)[1] + dense.y @ np.linalg.solve(dense.covariance, dense.y)
+        ) / 2
+    weights = np.exp(log_weights - log_weights.max())
+    mean = np.average(points, weights=weights, axis=0)
+    sd = np.sqrt(np.average((points - mean) ** 2, weights=weights, axis=0))
+    assert (draws.mean(axis=0) - mean) / sd == pytest.approx(0, abs=0.12)
+    spread = np.average(np.abs(points - mean), weights=weights, axis=0)  # steadier than the sd in long tails
+    assert np.abs(draws - mean).mean(axis=0) == pytest.approx(spread, rel=0.1)
+    row = border.summary(idata).loc["late_inverse_variance"]
+    assert row["lower"] < JUMP < row["upper"]
+    assert {check.verdict for check in border.checks(idata)} == {"pass"}
+
+
+def test_default_priors_follow_the_units(border_fit):
+    table = houses().eval("price = 1000 * price + 1e6\nx = x / 1000\ny = y / 1000")
+    line = border_design().border.scale(1e-3, 1e-3, origin=(0, 0))
+    design = border.Design.from_treatment(table, "north", border=line, crs="planar")
+    rescaled = lates(sc.fit(border.two_gp(FORMULA, design), seed=1))[:3] / [1000, 1000, 1]
+    assert rescaled == pytest.approx(lates(border_fit[1])[:3], abs=0.004)
+
+
+def test_plain_pymc_runs_the_model(border_fit):
+    model, ours = border_fit
+    with model:
+        draws = pm.sample(400, tune=300, chains=2, cores=1, random_seed=1, progressbar=False)
+        best = pm.find_MAP(progressbar=False)
+        prior = pm.sample_prior_predictive(50, random_seed=1)
+        replicated = pm.sample_posterior_predictive(ours.isel(draw=slice(50)), random_seed=1, progressbar=False)
+    with pytest.raises(sc.InputError, match="attach"):
+        border.late(draws)
+    assert lates(sc.attach(draws, model, seed=1)) == pytest.approx(lates(ours), abs=0.015)
+    assert "cliff" not in draws["posterior"]
+    assert float(best["sigma_noise"]) == pytest.approx(float(ours["posterior"]["sigma_noise"].median()), rel=0.15)
+    assert float(prior["prior_predictive"]["y"].mean()) == pytest.approx(houses()["price"].mean(), abs=0.5)
+    assert float(replicated["posterior_predictive"]["y"].std("unit").mean()) == pytest.approx(
+        houses()["price"].std(), rel=0.4
+    )
+
+
+def test_many_units_at_few_villages_and_many_smooth_sentinels():
+    villages = houses(70)
+    table = villages.sample(1500, replace=True, random_state=0).reset_index(drop=True)
+    table["price"] += np.random.default_rng(0).normal(0, 0.3, 1500)
+    idata = fixed_fit(border_design(table), kernel="se", sentinels=500)
+    sentinels = border.cliff_summary(idata).get_coordinates().to_numpy()
+    expected = DenseBorder(table, covariate_matrix(table), THETA, "se", 100).late(sentinels, np.full(500, 1 / 500))
+    assert lates(idata)[0, :2] == pytest.approx(expected[:2], abs=1e-3)
+
+
+def test_a_gap_at_the_border_is_reported_with_its_width():
+    table = houses(400).query("north == 0 or y > 850")
+    with pytest.warns(sc.InputWarning, match=r"name north is 2\d\d\.?\d* map units from the border"):
+        border.two_gp(FORMULA, border_design(table), priors=THETA)
+
+
+def test_treatment_that_ignores_any_border_is_reported():
+    table = houses().assign(north=np.arange(120) % 2)
+    with pytest.warns(sc.InputWarning, match="nearest neighbour on the other side"):
+        border.two_gp(FORMULA, border.Design.from_treatment(table, "north"), priors=THETA)
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "message"),
+    [
+        ("price ~ north", {}, "computed exactly from north"),
+        ("2 * price ~ price", {}, "give it exactly"),
+        ("price ~ price", {}, "both the outcome and a covariate"),
+        (FORMULA, {"kernel": "rbf"}, "se, matern12"),
+        (FORMULA, {"sentinels": 0}, "at least 1"),
+        (FORMULA, {"sentinels": 10**6}, "needs about .* GB"),
+    ],
+)
+def test_impossible_models_are_refused(formula, options, message):
+    with pytest.raises(sc.InputError, match=message):
+        border.two_gp(formula, border_design(), **options)

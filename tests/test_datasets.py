@@ -1,0 +1,65 @@
+import hashlib
+import threading
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
+
+import geopandas as gpd
+import pandas as pd
+import pytest
+import shapely
+
+from analyses import datasets
+
+
+@pytest.fixture
+def publish(tmp_path, monkeypatch):
+    """Serve a folder on loopback, and return a function that makes one of its files a pinned source."""
+    server = HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path))
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    monkeypatch.delenv("SPATIALCAUSAL_DATA", raising=False)
+    monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+    monkeypatch.setattr(datasets, "HOST", f"http://127.0.0.1:{server.server_port}")
+    monkeypatch.setattr(datasets, "CACHE", tmp_path / "cache")
+
+    def pin(name, file):
+        monkeypatch.setitem(
+            datasets.SOURCES, name, datasets.Source(file.name, hashlib.sha256(file.read_bytes()).hexdigest())
+        )
+
+    yield pin
+    server.shutdown()
+
+
+def test_a_changed_download_is_refused(publish, tmp_path):
+    (file := tmp_path / "a.csv").write_text("original")
+    publish("a.csv", file)
+    file.write_text("changed")
+    with pytest.raises(ValueError, match="SHA256"):
+        datasets.path("a.csv")
+
+
+def test_sales_are_built_from_their_sources(publish, tmp_path):
+    pd.DataFrame({
+        "BOROUGH": [1, 1, 2],
+        "ADDRESS": "1 Road",
+        "BUILDING CLASS CATEGORY": ["01 ONE FAMILY  ", "22 STORE", "02 TWO FAMILY "],
+        "BUILDING CLASS AT TIME OF SALE": ["A1", "K1", "B1"],
+        "GROSS SQUARE FEET": ["1000", "5", " -  "],
+        "YEAR BUILT": 1920,
+        "SALE PRICE": ["500000", "1", "2"],
+        "SALE DATE": "2017-07-19 00:00:00",
+    }, index=[4, 5, 4]).to_csv(tmp_path / "sales.csv.zip")  # fmt: skip
+    pd.DataFrame({"id": [4, 4, 5], "BOROUGH": [2, 1, 1], "lat": [9, 0.1234567, 0], "long": 0.5}).to_csv(
+        tmp_path / "places.csv"
+    )
+    gpd.GeoDataFrame({"SchoolDist": [7]}, geometry=[shapely.box(0, 0, 1, 1)], crs=4326).to_file(
+        tmp_path / "districts.geojson"
+    )
+    publish("nyc/rolling-sales.csv.zip", tmp_path / "sales.csv.zip")
+    publish("nyc/geocodes.csv", tmp_path / "places.csv")
+    publish("nyc/school_districts.geojson", tmp_path / "districts.geojson")
+    sales = datasets.house_sales()
+    assert sales[["lat", "school_district", "sale_price", "sale_month"]].to_numpy().tolist() == [
+        [0.12346, 7, 500000, "2017-07"]
+    ]
+    assert "ADDRESS" not in sales
