@@ -14,7 +14,7 @@ import pandas as pd
 import pooch
 import shapely
 
-from spatialcausal import border
+from spatialcausal import border, confounding
 
 HOST = "https://raw.githubusercontent.com"
 CACHE = Path(pooch.os_cache("spatialcausal"))
@@ -131,3 +131,15 @@ def louisiana() -> tuple[pd.DataFrame, shapely.LineString]:
     counties = pd.DataFrame(np.vstack(states), columns=["x", "y"])
     counties["louisiana"] = counties.index < len(states[0])
     return counties, shapely.LineString(np.loadtxt(path("louisiana_mississippi/border.csv"), delimiter=","))
+
+
+COUNTY_FORMULA = (
+    "Deaths ~ SmokeRate + PctUrban + PctHighSchool + PctPoor + PctFemale + PctMovedIn5 + PctOccupied + PctWhite"
+    " + PctBlack + PctHisp + log10(TotPop) + log10(PopPerSQM) + log10(MedianHValue) + log10(MedianHHInc)"
+)
+
+
+def counties() -> confounding.Design:
+    """Cardiovascular deaths and poor access to supermarkets (Schnell and Papadogeorgou 2020)."""
+    neighbors = path("counties/data-adjacency.csv")
+    return confounding.Design(path("counties/data-combined.csv"), "PCT_HHNV1MI", neighbors=neighbors, id="FIPS")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from spatialcausal.errors import ConvergenceWarning, InputError, InputWarning
 
 if TYPE_CHECKING:
-    from spatialcausal import border, report
+    from spatialcausal import border, confounding, report
     from spatialcausal.inference.checks import Check
     from spatialcausal.inference.fitting import attach, fit
     from spatialcausal.inference.storage import load, save
@@ -21,6 +21,7 @@ __all__ = [
     "InputWarning",
     "attach",
     "border",
+    "confounding",
     "fit",
     "load",
     "read_table",

@@ -65,7 +65,7 @@ def test_longitude_and_latitude_columns_are_recognised_and_swaps_are_named(expec
 def test_slivers_and_unshared_vertices_still_give_the_border(gap):
     south = shapely.segmentize(box(0, 0, 1000, 500), 37)
     design = between(box(0, 500 + gap, 1000, 1000), south)
-    assert length(design) == pytest.approx(1000, abs=1.5)
+    assert length(design) == pytest.approx(1000, abs=1.5 + 2 * max(-gap, 0))  # an overlap blurs each end
     assert design.border.get_coordinates()["y"].to_numpy() == pytest.approx(500 + gap / 2, abs=0.6)
 
 

@@ -65,10 +65,8 @@ def derive(record: Record) -> Record:
         "support_weight": ("support", np.concatenate([w.values for w in ordered])),
         "support_average": ("support", np.repeat(np.arange(len(ordered)), [len(w.values) for w in ordered])),
     })  # fmt: skip
-    posterior = record.posterior.assign(
-        **{f"late_{name}": record.label(column, name) for name, column in zip(AVERAGES, (draws @ mix).T, strict=True)},
-        cliff=record.label(draws[:, :count], "cliff", sentinel=sentinel),
-    )
+    added = {f"late_{name}": record.label(x, name) for name, x in zip(AVERAGES, (draws @ mix).T, strict=True)}
+    posterior = record.posterior.assign(added | {"cliff": record.label(draws[:, :count], "cliff", sentinel=sentinel)})
     record = record.with_groups(posterior=posterior, **{GROUP: stored})
     return record.with_meta(within=averages.default_reach(study)).with_error("effects", joint.error, TOLERANCE)
 

@@ -30,7 +30,7 @@ def border(
     priors: options.Preset = "default",
     fix: options.Fix = None,
     seed: options.Seed = None,
-    draws: options.Draws = 1000,
+    draws: options.Draws = None,
     tune: options.Tune = None,
     chains: options.Chains = 4,
     target_accept: options.TargetAccept = None,

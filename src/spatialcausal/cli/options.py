@@ -19,7 +19,7 @@ Fix = Annotated[
     Option(metavar="NAME=VALUE", help="Fix a parameter. Lengths are metres if there is a CRS. Repeatable."),
 ]
 Kernel = Annotated[str, Option(help="matern12, matern32, matern52 or se.")]
-Draws = Annotated[int, Option(help="Draws kept from each chain.")]
+Draws = Annotated[int | None, Option(help="Draws kept from each chain.")]
 Tune = Annotated[int | None, Option(help="Warm-up draws for each chain.")]
 Chains = Annotated[int, Option(help="Number of chains.")]
 TargetAccept = Annotated[float | None, Option(help="Raise it towards 1 if draws diverge.")]

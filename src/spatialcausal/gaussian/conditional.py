@@ -76,7 +76,7 @@ def _root(covariance: Array) -> Array:
 
 
 def _anchor(model: LinearModel, draws: Array, index: int, target: Target) -> Anchor:
-    log_theta, k, m = draws[index], *target.loading.shape
+    log_theta, (k, m) = draws[index], target.loading.shape
     if target.covariances is None:
         cross, prior = np.zeros((len(model.y), m)), np.zeros((m, m))
     else:

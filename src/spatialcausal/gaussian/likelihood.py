@@ -121,7 +121,7 @@ class TabulatedLikelihood:
     def _grow(self, part: int, tick: Callable[[], None]) -> None:
         """Extend and subdivide each costly axis, following the ridge of the posterior along it."""
         table, to_shape = self._tables[part], self.model.shape_maps[part]
-        costly = np.flatnonzero(self._moves[part][:-1])
+        costly = np.flatnonzero(self._moves[part][:-1]).tolist()
         self.mode = self._peak(np.zeros(len(self.mode)), 0)[1]
         for _ in range(_MOST_ROUNDS):
             additions: list[list[float]] = [[] for _ in table.nodes]
@@ -141,14 +141,15 @@ class TabulatedLikelihood:
             return [nodes[0] - _STEP] * int(matters[0]) + [nodes[-1] + _STEP] * int(matters[-1])
         first, last = np.flatnonzero(matters)[[0, -1]] + [-1, 1]
         self._trusted[part][:, axis] = nodes[first], nodes[last]
-        widest = 1.001 * self.model.parts[part].structure.widest_step
+        widest = self.model.parts[part].structure.widest_step
+        # Where the function turns quickly, raising the degree gains little, and so understates the error.
+        allowed = TOLERANCE * widest**2
         return [
             (nodes[i] + nodes[j]) / 2
             for i, j in pairwise(range(first, last + 1))
             if nodes[j] - nodes[i] > _FINEST_STEP
             and (
-                nodes[j] - nodes[i] > widest
-                or not self._estimated_error((ridge[i] + ridge[j]) / 2, part, axis) < TOLERANCE
+                nodes[j] - nodes[i] > 1.001 * widest or not self._estimated_error((ridge[i] + ridge[j]) / 2, part, axis) < allowed
             )
         ]
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 def fit(
     model: "pm.Model",
     *,
-    draws: int = 1000,
+    draws: int | None = None,
     tune: int | None = None,
     chains: int = 4,
     seed: int | None = None,
@@ -29,7 +29,7 @@ def fit(
 
     Args:
         model: A model from any builder, with whatever you have added to it.
-        draws: Draws kept from each chain.
+        draws: Draws kept from each chain. The default, 1,000 or more, suits the model.
         tune: Warm-up draws for each chain. The default suits the model.
         chains: The number of chains.
         seed: The same seed gives the same numbers. Without one, a fresh seed is chosen and stored.
@@ -40,6 +40,7 @@ def fit(
         ArviZ data holding the draws, the data and a description of the model.
     """
     recipe = recipe_of(model)
+    draws = recipe.draws if draws is None else draws
     require_count("draws", draws, 4)
     require_count("chains", chains, 1)
     if tune is not None:
@@ -53,7 +54,7 @@ def fit(
 def attach(idata: ArvizData, model: "pm.Model", *, seed: int | None = None) -> ArvizData:
     """Make draws from your own `pm.sample` ready for the post-processors. `idata` is left as it is."""
     recipe, groups = recipe_of(model), to_groups(idata)
-    present = groups.get("posterior", {})
+    present = set(groups.get("posterior", ()))
     if missing := [name for name in recipe.record.meta["hyperparameters"] if name not in present]:
         raise InputError(f"The posterior has no draws of {listing(missing)}. Pass the model that was sampled.")
     if "y" in groups.get("observed_data", {}) and not np.array_equal(

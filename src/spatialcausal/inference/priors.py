@@ -37,12 +37,12 @@ REAL = Support(-np.inf, np.inf)
 class Priors:
     """Creates each parameter in the current model, and remembers in words what it was given."""
 
-    def __init__(self, spec: PriorSpec, names: Collection[str]) -> None:
+    def __init__(self, spec: PriorSpec, names: Collection[str], presets: Collection[str] = PRESETS) -> None:
         if not (spec is None or isinstance(spec, str | Mapping)):
             raise InputError(f'priors must be "published" or a dictionary by parameter name; got {spec!r}.')
         self.overrides = dict(spec) if isinstance(spec, Mapping) else {"preset": spec or "default"}
         self.preset = self.overrides.pop("preset", "default")
-        require_choice("set of priors", self.preset, PRESETS)
+        require_choice("set of priors", self.preset, presets)
         for name in self.overrides:
             require_choice("parameter", name, names)
         self.fixed = {name: float(value) for name, value in self.overrides.items() if isinstance(value, Real)}

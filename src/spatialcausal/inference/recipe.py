@@ -27,6 +27,8 @@ class Settings:
 class Recipe(ABC):
     """`record` holds the data and the description of the model, and no draws yet."""
 
+    draws = 1000  # for each chain, unless the user says otherwise
+
     def __init__(self, record: Record) -> None:
         self.record = record
 

@@ -1,6 +1,7 @@
 """Rows of a summary table, from draws or from exact conditional moments."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError
 from spatialcausal.inference.record import Record
 
-Row = dict[str, float]
+Row = dict[str, Any]
 _COLUMNS = ["mean", "sd", "lower", "upper", "p_value", "prob_positive"]
 
 

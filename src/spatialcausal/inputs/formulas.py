@@ -213,6 +213,16 @@ def redundant(base: Array, candidates: Array) -> Array:
     return np.array(flags, dtype=bool)
 
 
+def independent_covariates(covariates: Covariates, treatment: Array, role: str) -> Covariates:
+    """For models without a ridge prior: the covariates, less any that the others already determine."""
+    if not covariates.names:
+        return covariates
+    require_separable(covariates, treatment, role)
+    if (repeated := redundant(np.ones((len(treatment), 1)), covariates.values)).any():
+        warn(f"Left out of the model because collinear with earlier covariates: {listing(covariates.select(repeated).names)}.")
+    return covariates.select(~repeated)
+
+
 def require_separable(covariates: Covariates, treatment: Array, role: str = "treatment") -> None:
     """Refuse covariates from which the treatment can be computed: no effect could be told from theirs."""
     centred = covariates.values - covariates.values.mean(axis=0)

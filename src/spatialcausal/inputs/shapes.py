@@ -1,7 +1,7 @@
 """Reading, repairing and storing polygons and lines."""
 
 import os
-from typing import Any
+from typing import Any, TypeAlias
 
 import geopandas as gpd
 import numpy as np
@@ -14,7 +14,7 @@ from spatialcausal.errors import InputError
 from spatialcausal.inputs.coordinates import coordinate_columns, geometry_of, locate
 from spatialcausal.inputs.tables import as_table
 
-ShapesLike = gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry | str | os.PathLike[str]
+ShapesLike: TypeAlias = gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry | str | os.PathLike[str]
 
 
 def as_shapes(shapes: ShapesLike, what: str) -> tuple[Array, pyproj.CRS | None]:

@@ -5,7 +5,7 @@ import os
 import zipfile
 from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import geopandas as gpd
 import numpy as np
@@ -16,7 +16,7 @@ from spatialcausal.errors import InputError, listing, suggestion, warn
 from spatialcausal.inputs import numbers
 from spatialcausal.inputs.delimited import read_cells
 
-TableLike = pd.DataFrame | str | os.PathLike[str]
+TableLike: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
 _GEOGRAPHIC = {".gpkg", ".geojson", ".json", ".shp", ".zip", ".fgb", ".kml", ".gml", ".dbf"}
 

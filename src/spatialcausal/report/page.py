@@ -48,7 +48,7 @@ def number(value: Any, digits: int = 3) -> str:
         return f"{value:,}" if isinstance(value, int | np.integer) and not isinstance(value, bool) else str(value)
     if np.isnan(value):
         return ""
-    return f"{value:,.0f}" if 10**digits <= abs(value) + 0.5 < 1e12 else f"{value:.{digits}g}"
+    return f"{value:,.0f}" if 10**digits <= abs(float(value)) + 0.5 < 1e12 else f"{value:.{digits}g}"
 
 
 def interval(row: pd.Series, digits: int = 3) -> str:

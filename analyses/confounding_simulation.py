@@ -1,0 +1,178 @@
+"""Table 2 and the nonlinear study of Schnell and Papadogeorgou (2020, section 6).
+
+Each estimator is compiled once in each worker, and then given one data set after another. Finished batches
+are kept under `results/`, so an interrupted run resumes where it stopped.
+"""
+
+import argparse
+import warnings
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Memory, Parallel, delayed
+from matplotlib.figure import Figure
+from scipy import linalg, sparse
+
+from analyses.output import ROOT, save_figure, save_table, with_sd
+from spatialcausal import confounding
+from spatialcausal.arrays import Array
+from spatialcausal.confounding.constants import graph_constants
+from spatialcausal.confounding.preparation import prepare
+from spatialcausal.confounding.study import Study
+from spatialcausal.inference.nuts import compile_model, run_nuts
+from spatialcausal.inference.recipe import Settings, recipe_of
+from spatialcausal.inference.stack import mixing
+from spatialcausal.plotting import BLUE, ORANGE
+
+AREAS, BATCH = 300, 10
+LINE = sparse.diags_array([np.ones(AREAS - 1)] * 2, offsets=[-1, 1], format="csr")
+GRID = np.linspace(-2, 2, 41)
+NONLINEAR = 7
+MECHANISMS = {  # name, phi_u, phi_z, rho
+    1: ("unconfounded", 0.5, 0.2, 0.0),
+    2: ("large-scale confounder", 0.5, 0.2, 0.3),
+    3: ("large-scale exposure", 0.2, 0.5, 0.3),
+    4: ("same scales", 0.35, 0.35, 0.3),
+    5: ("non-constant correlation", 0.5, 0.0, 0.0),
+    6: ("non-normal", 0.5, 0.2, 0.3),
+    NONLINEAR: ("nonlinear", 0.5, 0.2, 0.3),
+}
+ESTIMATORS = ("nonspatial", "spatial", "spatial-rs", "affine", "affine-rs", "affine-rs, default priors")
+# Bias, RMSE and coverage of the first five estimators. Two figures are illegible in our copy of the paper.
+PAPER = {
+    1: ["0.00, 0.14, 0.62", "0.01, 0.12, ?", "0.02, 0.12, 0.93", "0.03, 0.27, 0.98", "0.05, 0.29, ?"],
+    2: ["0.37, 0.40, 0.02", "0.37, 0.39, 0.05", "0.37, 0.39, 0.04", "0.24, 0.41, 0.94", "0.14, 0.33, 0.95"],
+    3: ["0.33, 0.36, 0.03", "0.35, 0.36, 0.03", "0.34, 0.35, 0.04", "0.33, 0.42, 0.91", "0.23, 0.42, 0.83"],
+    4: ["0.34, 0.38, 0.03", "0.35, 0.37, 0.05", "0.35, 0.37, 0.06", "0.29, 0.39, 0.93", "0.18, 0.36, 0.89"],
+    5: ["0.35, 0.37, 0.00", "0.37, 0.37, 0.00", "0.37, 0.37, 0.00", "0.38, 0.47, 0.57", "0.22, 0.30, 0.75"],
+    6: ["0.24, 0.26, 0.06", "0.24, 0.26, 0.14", "0.24, 0.26, 0.15", "0.18, 0.26, 0.94", "0.08, 0.19, 0.96"],
+}
+
+
+def sigmoid(z: Array) -> Array:
+    return 2 / (1 + np.exp(-6 * z)) - 1
+
+
+@cache
+def precision_root(mechanism: int) -> Array:
+    _, phi_u, phi_z, rho = MECHANISMS[mechanism]
+    w = LINE.toarray()
+    d = np.diag(w.sum(axis=1))
+    return linalg.cholesky(np.block([[d - phi_u * w, -rho * d], [-rho * d, d - phi_z * w]]))
+
+
+def simulate(mechanism: int, replicate: int) -> pd.DataFrame:
+    rng = np.random.default_rng([mechanism, replicate])
+    x = rng.uniform(-0.5, 0.5, AREAS)
+    u, residual = linalg.solve_triangular(precision_root(mechanism), rng.normal(size=2 * AREAS)).reshape(2, -1)
+    z = x + (u + rng.normal(size=AREAS) if mechanism == 5 else residual)
+    u = np.arctan(u) if mechanism == 6 else u
+    predictor = sigmoid(z) + u if mechanism == NONLINEAR else z + x + u
+    return pd.DataFrame({"deaths": rng.poisson(np.exp(predictor)), "w": x, "z": z, "u": u})
+
+
+@cache
+def compiled(estimator: str, nonlinear: bool) -> tuple[Any, Any]:
+    variant = estimator.split(",")[0]
+    options: dict[str, Any] = {
+        "priors": "default" if "default" in estimator else "published_simulation",
+        "spline": confounding.Spline() if nonlinear else None,
+    }
+    design = confounding.Design(simulate(1, 0), "z", neighbors=LINE)
+    if variant == "nonspatial":
+        model = confounding.nonspatial("deaths ~ w", design, **options)
+    else:
+        builder = confounding.affine_car if variant.startswith("affine") else confounding.spatial_car
+        model = builder("deaths ~ w", design, restricted=variant.endswith("-rs"), **options)
+    return compile_model(model), recipe_of(model)
+
+
+def estimate(data: Any, estimator: str, nonlinear: bool, seed: int) -> dict[str, Any]:
+    """Two short chains, and if they fail the check, two chains three times as long with smaller steps."""
+    sampler, recipe = compiled(estimator, nonlinear)
+    study = Study(data.with_meta(**recipe.record.meta))
+    constants = graph_constants(study, recipe.rule, paper="default" not in estimator, own_effect=False)
+    sampler = sampler.with_data(**{name: constants[name] for name in sampler.shared_data if name in constants})
+    for draws, tune, accept in ((250, 150, 0.85), (750, 300, 0.95)):
+        groups = run_nuts(sampler, Settings(draws, tune, 2, seed, accept), tune=tune, target_accept=accept, cores=1)
+        r_hat, ess = (float(x["effect"]) for x in mixing(groups["posterior"][["effect"]]))
+        if converged := r_hat <= 1.05 and ess >= 100 and float(groups["sample_stats"]["diverging"].mean()) <= 0.01:
+            break
+    fitted = Study(study.record.with_groups(**groups))
+    effect = fitted.record.flat("effect")
+    lower, upper = np.quantile(effect, [0.025, 0.975])
+    result = {"mean": effect.mean(), "covers": lower < 1 < upper, "converged": converged, "ess": ess}
+    if nonlinear:
+        level = np.log(np.exp(fitted.untreated(slice(None))).mean(axis=1))
+        result["curve"] = level.mean() + fitted.curve_at(GRID).mean(axis=0)
+    return result
+
+
+@Memory(ROOT / "results" / "confounding_simulation", verbose=0).cache
+def run_batch(mechanism: int, first: int) -> pd.DataFrame:
+    warnings.simplefilter("ignore")
+    rows, nonlinear = [], mechanism == NONLINEAR
+    for replicate in range(first, first + BATCH):
+        design = confounding.Design(simulate(mechanism, replicate), "z", neighbors=LINE)
+        absent: dict[str, Any] = dict.fromkeys(["expected", "trials", "censored_below", "exposure_transform"])
+        data = prepare("deaths ~ w", design, spatial=True, family="poisson", **absent)
+        for estimator in ("spatial-rs", "affine-rs") if nonlinear else ESTIMATORS:
+            labels = {"mechanism": mechanism, "replicate": replicate, "estimator": estimator}
+            rows.append(labels | estimate(data, estimator, nonlinear, replicate))
+    return pd.DataFrame(rows)
+
+
+def table_2(results: pd.DataFrame) -> pd.DataFrame:
+    """Monte Carlo errors are in brackets. Every fit counts, converged or not."""
+    rows = []
+    for (mechanism, estimator), fits in results.groupby(["mechanism", "estimator"], sort=False):
+        errors, root_n, position = fits["mean"] - 1, np.sqrt(len(fits)), ESTIMATORS.index(estimator)
+        rmse = np.sqrt(np.mean(errors**2))
+        rows.append({
+            "mechanism": f"{mechanism} {MECHANISMS[mechanism][0]}",
+            "estimator": estimator,
+            "bias": with_sd(errors.mean(), errors.std() / root_n),
+            "sd": f"{errors.std():.2f}",
+            "RMSE": with_sd(rmse, np.std(errors**2) / (2 * rmse * root_n)),
+            "coverage": with_sd(fits["covers"].mean(), fits["covers"].std() / root_n),
+            "converged": f"{fits['converged'].mean():.1%} of {len(fits)}",
+            "paper: bias, RMSE, coverage": PAPER[mechanism][position] if position < 5 else "",
+        })  # fmt: skip
+    return pd.DataFrame(rows).set_index("mechanism")
+
+
+def nonlinear_study(results: pd.DataFrame) -> None:
+    variances = np.sum(linalg.inv(precision_root(NONLINEAR))[:AREAS] ** 2, axis=1)
+    truth = sigmoid(GRID) + np.log(np.exp(variances / 2).mean())
+    figure, rows = Figure(figsize=(6.4, 4.4), layout="constrained"), {}
+    ax = figure.subplots()
+    for (estimator, fits), colour in zip(results.groupby("estimator"), (BLUE, ORANGE), strict=True):
+        curves = np.stack(list(fits["curve"]))
+        ax.fill_between(GRID, *np.quantile(curves, [0.025, 0.975], axis=0), color=colour, alpha=0.2, lw=0)
+        ax.plot(GRID, curves.mean(axis=0), color=colour, label=estimator)
+        rows[estimator] = {
+            f"bias at {GRID[i]:g}": with_sd(curves[:, i].mean() - truth[i], curves[:, i].std() / np.sqrt(len(fits)))
+            for i in (5, 15, 25, 35)
+        } | {"sd at 1.5": f"{curves[:, 35].std():.2f}", "converged": f"{fits['converged'].mean():.1%} of {len(fits)}"}
+    ax.plot(GRID, truth, "k--", label="truth")
+    ax.set(xlabel="Exposure", ylabel="Log mean count", title="Mean and central 95% of the estimated curves")
+    ax.legend(frameon=False)
+    save_figure(figure, "confounding_nonlinear")
+    save_table(pd.DataFrame(rows).T, "confounding_nonlinear")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--replicates", type=int, default=500)
+    parser.add_argument("--jobs", type=int, default=-1)
+    arguments = parser.parse_args()
+    batches = [(mechanism, first) for first in range(0, arguments.replicates, BATCH) for mechanism in MECHANISMS]
+    results = pd.concat(Parallel(arguments.jobs, verbose=11)(delayed(run_batch)(*batch) for batch in batches))
+    save_table(table_2(results[results["mechanism"] != NONLINEAR]), "confounding_table_2")
+    nonlinear_study(results[results["mechanism"] == NONLINEAR])
+
+
+if __name__ == "__main__":
+    main()

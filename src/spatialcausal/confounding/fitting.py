@@ -1,0 +1,59 @@
+"""Sampling a confounding model, and checking its one approximation."""
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from spatialcausal.arrays import Array
+from spatialcausal.confounding.study import Study
+from spatialcausal.gaussian.sparse import SparseCholesky
+from spatialcausal.gaussian.spectrum import neighbor_counts
+from spatialcausal.inference.nuts import compile_model, run_nuts
+from spatialcausal.inference.recipe import Recipe, Settings
+from spatialcausal.inference.record import Record
+from spatialcausal.memory import require_memory
+
+DRAWS, TUNE, TARGET_ACCEPT = 1000, 400, 0.85
+_TOLERANCE = 0.01
+
+
+class ConfoundingRecipe(Recipe):
+    draws = DRAWS
+
+    def __init__(self, record: Record, rule: tuple[Array, Array] | None) -> None:
+        super().__init__(record)
+        self.rule = rule
+
+    def sample(self, model: pm.Model, settings: Settings) -> Record:
+        areas = len(self.record.outcome)
+        require_memory(
+            50 * areas * settings.chains * (settings.draws + (settings.tune or TUNE)) * (self.rule is not None),
+            f"Keeping {settings.chains} chains of {settings.draws:,} draws for {areas:,} areas",
+            "Lower draws or chains.",
+        )
+        groups = run_nuts(compile_model(model), settings, tune=TUNE, target_accept=TARGET_ACCEPT)
+        named = {variable.name for variable in model.free_RVs + model.deterministics}
+        posterior = groups["posterior"][[name for name in groups["posterior"].data_vars if name in named]]
+        # These two are nearly all of the file, and single precision is far finer than their Monte Carlo error.
+        large = {name: posterior[name].astype(np.float32) for name in ("latent", "confounder") if name in posterior}
+        return self.adopt(groups | {"posterior": posterior.assign(large)}, settings.seed)
+
+    def adopt(self, groups: dict[str, xr.Dataset], seed: int) -> Record:
+        record = Record({**groups, **self.record.groups}, self.record.meta).with_meta(seed=seed)
+        if self.rule is None:
+            return record
+        return record.with_error("log_determinant", log_determinant_error(Study(record), self.rule), _TOLERANCE)
+
+
+def log_determinant_error(study: Study, rule: tuple[Array, Array]) -> float:
+    """The spectral rule against a direct factorisation, at the draws nearest the edges of the valid region."""
+    nodes, weights = rule
+    theta = study.theta_draws()
+    phi_u, phi_z, rho = theta[:, 2:].T[..., None]
+    factors = (1 - phi_u * nodes) * (1 - phi_z * nodes) - rho**2
+    constant = 2 * np.log(neighbor_counts(study.adjacency)).sum()
+    errors = [
+        SparseCholesky(study.precision(np.array([1, 1, *theta[i, 2:]]))).log_determinant - constant - weights @ np.log(factors[i])
+        for i in {0, factors[:, 0].argmin(), factors[:, -1].argmin(), np.abs(rho).argmax()}
+    ]
+    return float(np.abs(errors).max() / 2)

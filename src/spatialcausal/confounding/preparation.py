@@ -1,0 +1,164 @@
+"""From a formula and a design to the checked arrays that a fit stores."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from spatialcausal.arrays import Array
+from spatialcausal.confounding.densities import CENSORED, MISSING, OBSERVED
+from spatialcausal.confounding.design import Design
+from spatialcausal.confounding.families import FAMILIES
+from spatialcausal.errors import InputError, require_choice, require_count, warn
+from spatialcausal.inference.record import Record, index_variables
+from spatialcausal.inputs import columns
+from spatialcausal.inputs.formulas import ParsedFormula, independent_covariates
+from spatialcausal.inputs.rows import RowFilter
+from spatialcausal.inputs.tables import row_names
+
+Transform = str | Callable[[Array], Array] | None
+
+_HIDDEN = r"(?i)\s*(suppressed|censored|withheld|masked|\*+|(<|<=|≤)\s*\d+)\s*"
+
+
+def prepare(
+    formula: str,
+    design: Design,
+    *,
+    spatial: bool,
+    family: str,
+    expected: str | None,
+    trials: str | None,
+    censored_below: int | None,
+    exposure_transform: Transform,
+) -> Record:
+    if not isinstance(design, Design):
+        raise InputError("design must be a spatialcausal.confounding.Design.")
+    _check_options(family, expected, trials, censored_below)
+    if spatial and design._neighbors is None:
+        raise InputError("The data have no polygons, so give neighbors (--neighbors) and the id column (--id).")
+    table = design._table
+    if family != "gaussian":
+        table = _blank_hidden_counts(table, ParsedFormula(formula, table).outcome_columns, censored_below)
+    parsed, rows = ParsedFormula(formula, table), RowFilter(len(table))
+    y, size_name = parsed.outcome(), expected or trials
+    size = columns.numeric(table, size_name) if size_name else np.ones(len(table))
+    rows.drop(~np.isfinite(design._exposure), f"with {design._exposure_name} missing or infinite")
+    rows.drop(~np.isfinite(size), f"with {size_name} missing or infinite")
+    covariates = parsed.covariates(rows, every_level=False)
+    rows.announce()
+    keep = rows.keep
+    y, size, exposure, index = y[keep], size[keep], design._exposure[keep], table.index[keep]
+    if family != "gaussian":
+        _check_counts(y, size, index, family, size_name)
+    if len(np.unique(y[np.isfinite(y)])) < 2:
+        raise InputError(f"{parsed.outcome_name} does not vary, or is missing throughout, so there is nothing to explain.")
+    if np.ptp(exposure) == 0:
+        raise InputError(f"The exposure {design._exposure_name} is the same in every area, so it has no effect to estimate.")
+    covariates = independent_covariates(covariates, exposure, "exposure")
+
+    notes: list[str] = []
+    if absent := np.isnan(y).sum():
+        treatment = f"taken as censored below {censored_below}" if censored_below else "kept in the graph as missing"
+        notes.append(f"{absent:,} areas have no outcome, and were {treatment}.")
+    joint = _transformed(exposure, exposure_transform, design._binary, index, notes)
+    graph = design._neighbors and design._neighbors.take(keep)
+    graph_notes = graph.described() if graph else []
+    for note in (*notes, *graph_notes[len(graph.notes) if graph else 0 :]):
+        warn(note)
+
+    index_arrays, index_names = index_variables(index)
+    data = xr.Dataset({
+        "exposure": ("unit", exposure),
+        "joint_exposure": ("unit", joint),
+        "covariates": (("unit", "covariate"), covariates.values),
+        "size": ("unit", size),
+        "status": ("unit", np.where(np.isnan(y), CENSORED if censored_below else MISSING, OBSERVED).astype(np.int8)),
+        **index_arrays,
+        **(graph.variables() if graph else {}),
+        **(design._places.take(keep).variables() if design._places else {}),
+    })  # fmt: skip
+    return Record.start(
+        data,
+        xr.Dataset({"y": ("unit", y)}, coords={"unit": np.arange(len(y))}),
+        question="confounding",
+        formula=formula,
+        outcome=parsed.outcome_name,
+        exposure=design._exposure_name,
+        binary_exposure=design._binary,
+        exposure_transform=getattr(exposure_transform, "__name__", exposure_transform and str(exposure_transform)),
+        covariates=covariates.names,
+        family=family,
+        size_name=size_name,
+        censored_below=int(censored_below or 0),
+        plane=design._places.plane.to_json() if design._places else None,
+        index_names=index_names,
+        dropped=rows.counts,
+        notes=[*graph_notes, *notes],
+    )
+
+
+def _check_options(family: str, expected: str | None, trials: str | None, censored_below: int | None) -> None:
+    require_choice("family", family, FAMILIES)
+    if expected is not None and family not in ("poisson", "negative_binomial"):
+        raise InputError(f"Expected counts go with the poisson and negative_binomial families, not {family}.")
+    if trials is not None and family != "binomial":
+        raise InputError(f"trials goes with the binomial family, not {family}.")
+    if censored_below is not None:
+        if family == "gaussian":
+            raise InputError("censored_below applies to counts, not to the gaussian family.")
+        require_count("censored_below", censored_below, 1)
+
+
+def _blank_hidden_counts(table: pd.DataFrame, labels: list[Any], censored_below: int | None) -> pd.DataFrame:
+    for label in labels:
+        text = table[label].astype("string")
+        if not (hidden := text.str.fullmatch(_HIDDEN).fillna(False).to_numpy(dtype=bool)).any():
+            continue
+        if censored_below is None:
+            raise InputError(
+                f"Column {label!r} has {text[hidden].iloc[0]!r} on {row_names(table.index[hidden], 3)}. If such "
+                "counts were hidden for being small, give the threshold with censored_below (--censored-below)."
+            )
+        stated = text[hidden].str.extract(r"(<=|≤|<)\s*(\d+)").dropna()
+        if (wrong := stated[1].astype(int) + (stated[0] != "<") != censored_below).any():
+            raise InputError(f"Column {label!r} has {''.join(stated[wrong].iloc[0])!r}, but censored_below is {censored_below}.")
+        table = table.copy()
+        table[label] = text.mask(hidden)
+    return table
+
+
+def _check_counts(y: Array, size: Array, index: pd.Index, family: str, size_name: str | None) -> None:
+    faults = {
+        "The outcome must be a whole number, 0 or more (for rates or measurements use the gaussian family)": (y < 0) | (y % 1 > 0),
+        f"{size_name} must be greater than 0": size <= 0,
+    }
+    if family == "binomial":
+        faults[f"{size_name} must be a whole number"] = size % 1 > 0
+        faults["The outcome must be at most the number of trials (trials, --trials; 1 if not given)"] = y > size
+    for rule, broken in faults.items():
+        if broken.any():
+            raise InputError(f"{rule}, and is not on {row_names(index[broken])}. Correct or remove those.")
+
+
+def _transformed(exposure: Array, transform: Transform, binary: bool, index: pd.Index, notes: list[str]) -> Array:
+    """The exposure as it enters the joint model, centred."""
+    if transform is not None and binary:
+        raise InputError("A binary exposure enters through a latent probit, and takes no transform.")
+    if transform is None:
+        return exposure if binary else exposure - exposure.mean()
+    if not callable(transform):
+        require_choice("exposure transform", transform, ("log",))
+        if zeros := np.sum(exposure == 0):
+            least = exposure[exposure > 0].min(initial=np.inf)
+            exposure = np.where(exposure == 0, least, exposure)
+            notes.append(f"For the logarithm, {zeros:,} exposures of zero became {least:g}, the smallest positive value.")
+    with np.errstate(all="ignore"):
+        values = np.asarray(transform(exposure.copy()) if callable(transform) else np.log(exposure), dtype=float)
+    if values.shape != exposure.shape or np.ptp(values) == 0:
+        raise InputError("exposure_transform must return one number for each area, and not all the same.")
+    if not np.isfinite(values).all():
+        raise InputError(f"The exposure's transform is not finite on {row_names(index[~np.isfinite(values)])}. Choose another.")
+    return values - values.mean()

@@ -1,0 +1,82 @@
+"""The mathematics of a confounding model, rebuilt from the arrays that a fit stores."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from spatialcausal.arrays import Array
+from spatialcausal.confounding.families import Outcome
+from spatialcausal.confounding.splines import Curve, Spline
+from spatialcausal.gaussian.spectrum import neighbor_counts
+from spatialcausal.inference.record import Record
+from spatialcausal.inference.stack import ArvizData
+from spatialcausal.inputs.neighbors import stored_adjacency
+from spatialcausal.inputs.places import Places
+
+VARIANTS = ("nonspatial", "spatial", "spatial-rs", "affine", "affine-rs")
+THETA = {"sigma_u": 1.0, "sigma_z": 1.0, "phi_u": 0.0, "phi_z": 0.0, "rho": 0.0}  # with their values when absent
+
+
+class Study:
+    def __init__(self, record: Record) -> None:
+        self.record, data, meta = record, record.data, record.meta
+        self.variant: str = meta["model"]
+        self.has_confounder = self.variant != "nonspatial"
+        self.models_exposure = self.variant not in ("nonspatial", "spatial")
+        self.affine, self.restricted = self.variant.startswith("affine"), self.variant.endswith("-rs")
+        self.probit: bool = meta["binary_exposure"] and self.models_exposure
+        self.outcome = Outcome(meta["family"], record.outcome, data["status"].values, data["size"].values, meta["censored_below"])
+        self.exposure: Array = data["exposure"].values
+        self.joint_exposure: Array = data["joint_exposure"].values
+        self.covariates: Array = data["covariates"].values
+        self.curve = Curve(self.exposure, Spline(**meta["spline"]) if meta["spline"] else None)
+
+    @classmethod
+    def read(cls, idata: ArvizData) -> "Study":
+        return cls(Record.read(idata, "confounding"))
+
+    @cached_property
+    def adjacency(self) -> sparse.csr_array:
+        return stored_adjacency(self.record.data)
+
+    @cached_property
+    def places(self) -> Places | None:
+        return Places.stored(self.record.data, self.record.meta)
+
+    @cached_property
+    def background(self) -> Array:
+        """The intercept and the standardised covariates."""
+        scaled = (self.covariates - self.covariates.mean(axis=0)) / self.covariates.std(axis=0, ddof=1)
+        return np.column_stack([np.ones(len(scaled)), scaled])
+
+    def precision(self, theta: Array) -> sparse.csr_array:
+        """The joint precision of the confounder and the exposure's residual (eq 9, 10)."""
+        sigma_u, sigma_z, phi_u, phi_z, rho = theta
+        d, w = sparse.diags_array(neighbor_counts(self.adjacency)), self.adjacency
+        cross = -rho / (sigma_u * sigma_z) * d
+        return sparse.block_array([[(d - phi_u * w) / sigma_u**2, cross], [cross, (d - phi_z * w) / sigma_z**2]], format="csr")
+
+    def theta_draws(self) -> Array:
+        count, record = len(self.record.flat("effect")), self.record
+        return np.column_stack([record.flat(name) if name in record.posterior else np.full(count, x) for name, x in THETA.items()])
+
+    def scale_draws(self) -> Array:
+        name = self.outcome.scale_name
+        return self.outcome.scale(self.record.flat(name) if name else np.ones(len(self.record.flat("effect"))))
+
+    def curve_at(self, exposures: Array, rows: Array | slice = slice(None)) -> Array:
+        """Draws of f at each exposure."""
+        if self.record.meta["spline"]:
+            return self.record.flat("spline")[rows] @ self.curve.basis(exposures).T
+        return np.outer(self.record.flat("effect")[rows], exposures - self.curve.centre)
+
+    def untreated(self, rows: Array | slice) -> Array:
+        """Draws of each area's linear predictor without the offset and f."""
+        eta = np.tile(self.record.flat("intercept")[rows, None], len(self.exposure))
+        if self.covariates.size:
+            eta += self.record.flat("beta")[rows] @ (self.covariates - self.covariates.mean(axis=0)).T
+        return eta + self.record.flat("confounder")[rows] if self.has_confounder else eta
+
+    def predictor(self, rows: Array | slice = slice(None)) -> Array:
+        return self.outcome.offset + self.untreated(rows) + self.curve_at(self.exposure, rows)

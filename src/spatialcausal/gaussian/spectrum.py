@@ -1,0 +1,53 @@
+"""Sums over the eigenvalues of a neighbour graph, without computing them."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import eigsh
+
+from spatialcausal.arrays import Array
+from spatialcausal.gaussian.sparse import SparseCholesky
+from spatialcausal.progress import step
+
+_NODES = np.tanh(np.linspace(-6, 6, 37))
+_PROBES = np.tanh(np.linspace(-6.5, 6.5, 53))
+
+
+def neighbor_counts(adjacency: sparse.csr_array) -> Array:
+    """The diagonal of D, with 1 for an island."""
+    return np.maximum(adjacency.sum(axis=1), 1).astype(float)
+
+
+def spectral_rule(adjacency: sparse.csr_array) -> tuple[Array, Array]:
+    """Nodes x and weights w with Σ w·log(1 − ax) = log|I − aS| for every valid a, S = D^-½ W D^-½.
+
+    The first and last nodes are the extreme eigenvalues. Those between crowd towards the ends, where the
+    logarithm bends, and their weights are fitted to sparse factorisations.
+    """
+    scale = sparse.diags_array(neighbor_counts(adjacency) ** -0.5)
+    normalised, size = scale @ adjacency @ scale, adjacency.shape[0]
+    if size <= 2 * len(_NODES):
+        return np.linalg.eigvalsh(normalised.toarray()), np.ones(size)
+    start = np.random.default_rng(0).normal(size=size)
+    lowest = max(eigsh(normalised, 1, sigma=-1.0001, v0=start, return_eigenvectors=False)[0], -1)
+    middle, half_range = (1 + lowest) / 2, (1 - lowest) / 2
+    identity = sparse.eye_array(size)
+    centred = (normalised - middle * identity) / half_range
+    exact = []
+    with step("Tabulating the log-determinant", len(_PROBES)) as tick:
+        for a in _PROBES:
+            exact.append(SparseCholesky(identity - a * centred).log_determinant)
+            tick()
+    # Each component other than an island has one eigenvalue of exactly 1.
+    ones = connected_components(adjacency, return_labels=False) - np.sum(adjacency.sum(axis=1) == 0)
+    nodes = np.append(-1, _NODES)
+    system = np.vstack([np.log1p(-np.outer(_PROBES, nodes)), np.ones(len(nodes))])
+    weights = np.linalg.lstsq(system, np.append(exact - ones * np.log1p(-_PROBES), size - ones), rcond=1e-12)[0]
+    return middle + half_range * np.append(nodes, 1), np.append(weights, ones)
+
+
+def morans_i(adjacency: sparse.csr_array, values: Array) -> Array:
+    """Moran's I of a vector, or of each row of a matrix."""
+    centred = values - values.mean(axis=-1, keepdims=True)
+    lagged = (adjacency @ centred.T).T
+    return adjacency.shape[0] / adjacency.sum() * np.sum(centred * lagged, axis=-1) / np.sum(centred**2, axis=-1)

@@ -1,0 +1,59 @@
+"""The points or polygons of a table's rows, kept with a fit for maps and for results that have a place."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from spatialcausal.arrays import Array
+from spatialcausal.inputs.coordinates import Plane, coordinate_columns, geometry_of, locate
+from spatialcausal.inputs.shapes import pack, unpack
+
+
+@dataclass(frozen=True)
+class Places:
+    """`shapes` are in the user's CRS, and `points` are their centres on the plane, NaN where there is none."""
+
+    shapes: Array
+    points: Array
+    plane: Plane
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, x: Any = None, y: Any = None, crs: Any = None) -> "Places | None":
+        """None if the table has neither geometry nor coordinate columns."""
+        geometry = geometry_of(table) if x is None and y is None else None
+        if geometry is None and x is None and y is None and coordinate_columns(table) is None:
+            return None
+        located, found = locate(table, x, y, crs)
+        known = ~np.isnan(located[:, 0])
+        plane = Plane.around(located[known], found)
+        shapes = shapely.points(located) if geometry is None else geometry.to_numpy()
+        return cls(np.where(known, shapes, None), np.where(known[:, None], plane.project(located), np.nan), plane)
+
+    @classmethod
+    def stored(cls, data: Any, meta: Any) -> "Places | None":
+        if "location" not in data:
+            return None
+        return cls(unpack(data, "place"), data["location"].values, Plane.from_json(meta["plane"]))
+
+    def variables(self) -> dict[str, Any]:
+        return {"location": (("unit", "axis"), self.points), **pack(self.shapes, "place")}
+
+    def take(self, rows: Array) -> "Places":
+        return Places(self.shapes[rows], self.points[rows], self.plane)
+
+    @property
+    def known(self) -> Array:
+        return ~np.isnan(self.points[:, 0])
+
+    @property
+    def are_polygons(self) -> bool:
+        return bool(np.all(shapely.get_dimensions(self.shapes[self.known]) == 2))
+
+
+def placed(table: pd.DataFrame, places: Places | None) -> pd.DataFrame:
+    """The table as a GeoDataFrame, if its rows have places."""
+    return table if places is None else gpd.GeoDataFrame(table, geometry=places.shapes, crs=places.plane.user)
