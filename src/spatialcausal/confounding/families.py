@@ -6,9 +6,9 @@ import numpy as np
 from scipy import special
 
 from spatialcausal.arrays import Array
-from spatialcausal.confounding.densities import CENSORED, OBSERVED
+from spatialcausal.confounding.likelihoods import CENSORED, OBSERVED
 
-FAMILIES = ("poisson", "gaussian", "binomial", "negative_binomial")  # in the order of their codes in `densities`
+FAMILIES = ("poisson", "gaussian", "binomial", "negative_binomial")  # in the order of their codes in `likelihoods`
 
 
 @dataclass(frozen=True)
@@ -35,15 +35,13 @@ class Outcome:
         return np.zeros(len(self.y)) if self.family == "binomial" else np.log(self.size)
 
     def scale(self, parameter: Array) -> Array:
-        """What `densities.outcome` takes. The negative binomial's variance is μ + (overdispersion·μ)²."""
+        """What `likelihoods.outcome` takes. The negative binomial's variance is μ + (overdispersion·μ)²."""
         return parameter**-2 if self.family == "negative_binomial" else parameter
 
     def kernel_arguments(self) -> tuple[Array, Array]:
         y = np.nan_to_num(self.y)
-        if self.family == "gaussian":
-            constant = np.full(len(y), -0.5 * np.log(2 * np.pi))
-        else:
-            constant = -special.gammaln(y + 1)
+        gaussian = self.family == "gaussian"
+        constant = np.full(len(y), -0.5 * np.log(2 * np.pi)) if gaussian else -special.gammaln(y + 1)
         if self.family == "binomial":
             constant += special.gammaln(self.size + 1) - special.gammaln(self.size - y + 1)
         return np.array([y, self.status, self.size, constant]), np.array([FAMILIES.index(self.family), self.limit])
@@ -53,7 +51,11 @@ class Outcome:
 
         A Gaussian outcome's precision is in units of the noise precision.
         """
-        y = np.where(self.status == CENSORED, np.minimum(self.limit / 2, self.size / 2 if self.family == "binomial" else np.inf), self.y)
+        y = np.where(
+            self.status == CENSORED,
+            np.minimum(self.limit / 2, self.size / 2 if self.family == "binomial" else np.inf),
+            self.y,
+        )
         if self.family == "gaussian":
             response, precision = y, np.ones(len(y))
         elif self.family == "binomial":

@@ -5,24 +5,25 @@ import pymc as pm
 import xarray as xr
 
 from spatialcausal.arrays import Array
+from spatialcausal.confounding.shortcut import Shortcut, density
 from spatialcausal.confounding.study import Study
 from spatialcausal.gaussian.sparse import SparseCholesky
 from spatialcausal.gaussian.spectrum import neighbor_counts
-from spatialcausal.inference.nuts import compile_model, run_nuts
+from spatialcausal.inference.flat_model import FlatModel
 from spatialcausal.inference.recipe import Recipe, Settings
 from spatialcausal.inference.record import Record
 from spatialcausal.memory import require_memory
 
-DRAWS, TUNE, TARGET_ACCEPT = 1000, 400, 0.85
+DRAWS, TUNE, TARGET_ACCEPT = 1000, 300, 0.8
 _TOLERANCE = 0.01
 
 
 class ConfoundingRecipe(Recipe):
     draws = DRAWS
 
-    def __init__(self, record: Record, rule: tuple[Array, Array] | None) -> None:
+    def __init__(self, record: Record, rule: tuple[Array, Array] | None, constants: dict[str, Array], shortcut: Shortcut) -> None:
         super().__init__(record)
-        self.rule = rule
+        self.rule, self.constants, self.shortcut = rule, constants, shortcut
 
     def sample(self, model: pm.Model, settings: Settings) -> Record:
         areas = len(self.record.outcome)
@@ -31,9 +32,9 @@ class ConfoundingRecipe(Recipe):
             f"Keeping {settings.chains} chains of {settings.draws:,} draws for {areas:,} areas",
             "Lower draws or chains.",
         )
-        groups = run_nuts(compile_model(model), settings, tune=TUNE, target_accept=TARGET_ACCEPT)
-        named = {variable.name for variable in model.free_RVs + model.deterministics}
-        posterior = groups["posterior"][[name for name in groups["posterior"].data_vars if name in named]]
+        fast = density(self.shortcut.compile(model), self.constants) if self.shortcut.applies(model) else None
+        groups = FlatModel(model, {}).sample(settings, tune=TUNE, target_accept=TARGET_ACCEPT, density=fast)
+        posterior = groups["posterior"]
         # These two are nearly all of the file, and single precision is far finer than their Monte Carlo error.
         large = {name: posterior[name].astype(np.float32) for name in ("latent", "confounder") if name in posterior}
         return self.adopt(groups | {"posterior": posterior.assign(large)}, settings.seed)
@@ -53,7 +54,9 @@ def log_determinant_error(study: Study, rule: tuple[Array, Array]) -> float:
     factors = (1 - phi_u * nodes) * (1 - phi_z * nodes) - rho**2
     constant = 2 * np.log(neighbor_counts(study.adjacency)).sum()
     errors = [
-        SparseCholesky(study.precision(np.array([1, 1, *theta[i, 2:]]))).log_determinant - constant - weights @ np.log(factors[i])
+        SparseCholesky(study.precision(np.array([1, 1, *theta[i, 2:]]))).log_determinant
+        - constant
+        - weights @ np.log(factors[i])
         for i in {0, factors[:, 0].argmin(), factors[:, -1].argmin(), np.abs(rho).argmax()}
     ]
     return float(np.abs(errors).max() / 2)

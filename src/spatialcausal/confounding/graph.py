@@ -11,82 +11,99 @@ from pytensor.graph import ancestors
 from pytensor.tensor import TensorVariable
 
 from spatialcausal.arrays import Array
-from spatialcausal.confounding import densities
+from spatialcausal.confounding import joint, likelihoods
 from spatialcausal.confounding.hyperpriors import Hyperpriors
-from spatialcausal.confounding.latent import Latent, Natural
+from spatialcausal.confounding.prior_draws import draw_latent, latent_size
+from spatialcausal.confounding.shortcut import Shortcut
 from spatialcausal.confounding.study import Study
 from spatialcausal.errors import InputError
-from spatialcausal.inference.compiled_op import CompiledOp
+from spatialcausal.inference.compiled_op import CompiledOp, EntrywiseOp, is_disconnected
 from spatialcausal.inference.priors import REAL, Priors
 
 
-def build_graph(study: Study, priors: Priors, constants: Mapping[str, Array]) -> pm.Model:
-    data = {name: pytensor.shared(value, name=name, shape=value.shape) for name, value in constants.items()}
-    coordinates = Latent(study, constants)
-    coords: dict[str, Any] = {"unit": np.arange(len(study.exposure))}
+class _Forward(CompiledOp):
+    def __init__(self) -> None:
+        super().__init__(joint.forward, (1, 1, 1, 2, 1))
+
+    def derivatives(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[TensorVariable]:
+        given = [pt.zeros_like(x) if is_disconnected(dx) else dx for x, dx in zip(outputs[:3], cotangents, strict=False)]
+        return CompiledOp(joint.backward, (1, 1))(*given, outputs[0], *outputs[3:], *inputs)
+
+
+def build_graph(study: Study, priors: Priors, constants: Mapping[str, Array]) -> tuple[pm.Model, Shortcut]:
+    data = {name: pytensor.shared(value, name=name) for name, value in constants.items()}
+    n = len(study.exposure)
+    coords: dict[str, Any] = {"unit": np.arange(n)}
     if study.covariates.size:
         coords["covariate"] = study.record.meta["covariates"]
     with pm.Model(coords=coords) as model:
-        hyper = Hyperpriors(study, priors, data).values
+        values = Hyperpriors(study, priors, data).values
         if "effect" in priors.overrides:
-            hyper["effect"] = priors.create("effect", pt.zeros, "", REAL)
-        natural = coordinates.natural(_latent_vector(coordinates, hyper, data), hyper, data)
-        _name_results(study, natural, data, own_effect="effect" in hyper)
-        scale = study.outcome.scale(hyper[name]) if (name := study.outcome.scale_name) else pt.constant(1.0, dtype=float)
-        _observe(study, natural.predictor + data["offset"], scale, data)
-    return model
+            values["effect"] = priors.create("effect", pt.zeros, "", REAL)
+        entries = [values.get(name, pt.constant(np.float64(absent))) for name, absent in joint.HYPER.items()]
+        hyper = pt.stack(entries)
+        arguments = [data[name] for name in joint.Constants._fields]
+        latent = _latent(study, joint.Constants(*(constants[name] for name in joint.Constants._fields)), hyper, arguments)
+        small, predictor, confounder, *_ = _Forward()(latent, hyper, *arguments)
+        _name_results(study, small, data, own_effect="effect" in values)
+        if study.has_confounder:
+            pm.Deterministic("confounder", confounder, dims="unit")
+        name = study.outcome.scale_name
+        scale = study.outcome.scale(values[name]) if name else pt.constant(np.float64(1))
+        _observe(study, predictor, scale, data)
+    return model, Shortcut(model, [*entries, scale])
 
 
-def _latent_vector(coordinates: Latent, hyper: Mapping[str, TensorVariable], data: Mapping[str, Any]) -> TensorVariable:
-    names = list(hyper)
+def _latent(study: Study, constants: joint.Constants, hyper: TensorVariable, arguments: list[Any]) -> TensorVariable:
+    def logp(value: TensorVariable, _: TensorVariable, hyper: TensorVariable) -> TensorVariable:
+        return _Forward()(value, hyper, *arguments)[0][0]
 
-    def logp(value: TensorVariable, _: TensorVariable, *parameters: TensorVariable) -> TensorVariable:
-        given = dict(zip(names, parameters, strict=True))
-        return coordinates.log_density(coordinates.natural(value, given, data), given, data)
-
-    def random(_: Array, *parameters: Array, rng: np.random.Generator, size: tuple[int, ...] | None = None) -> Array:
-        given, size = {name: x.item() for name, x in zip(names, parameters, strict=True)}, tuple(size or ())
-        return np.reshape([coordinates.draw(given, rng) for _ in np.ndindex(size)], (*size, -1))
+    def random(_: Array, hyper: Array, rng: np.random.Generator, size: tuple[int, ...] | None = None) -> Array:
+        given, size = dict(zip(joint.HYPER, hyper.ravel(), strict=True)), tuple(size or ())
+        return np.reshape([draw_latent(study, constants, given, rng) for _ in np.ndindex(size)], (*size, -1))
 
     return pm.CustomDist(
         "latent",
-        np.zeros(coordinates.size),
-        *hyper.values(),
+        np.zeros(latent_size(study, constants)),
+        hyper,
         logp=logp,
         random=random,
-        support_point=lambda rv, size, zeros, *_: zeros,
-        signature=f"(n){',()' * len(names)}->(n)",
+        support_point=lambda rv, size, zeros, _: zeros,
+        signature="(n),(h)->(n)",
         class_name="JointCAR",
     )
 
 
-def _name_results(study: Study, natural: Natural, data: Mapping[str, Any], *, own_effect: bool) -> None:
+def _name_results(study: Study, small: TensorVariable, data: Mapping[str, Any], *, own_effect: bool) -> None:
     """The parameters in the user's units. The intercept is at the mean of the covariates and the exposure."""
     count = study.covariates.shape[1]
-    pm.Deterministic("intercept", natural.coefficients[0])
-    curve = natural.coefficients[1 + count :]
-    if natural.knots is not None:
-        curve = pm.Deterministic("spline", pt.concatenate([curve, data["knot_rotation"] @ natural.knots]))
+    first_knot = 2 + count + study.curve.power_count * (not own_effect)
+    first_gamma = first_knot + study.curve.knot_count
+    pm.Deterministic("intercept", small[1])
+    curve = small[2 + count : first_knot]
+    if study.curve.knot_count:
+        knots = (data["knot_rotation"] * small[first_knot:first_gamma]).sum(axis=1)
+        curve = pm.Deterministic("spline", pt.concatenate([curve, knots]))
     if not own_effect:
         pm.Deterministic("effect", (data["mean_slopes"] * curve).sum())
     if count:
-        pm.Deterministic("beta", natural.coefficients[1 : 1 + count] / data["covariate_sd"], dims="covariate")
-    if natural.gamma is not None:
-        pm.Deterministic("gamma", natural.gamma / data["covariate_sd"], dims="covariate")
-    if natural.gamma_intercept is not None:
-        pm.Deterministic("gamma_intercept", natural.gamma_intercept)
-    if natural.confounder is not None:
-        pm.Deterministic("confounder", natural.confounder, dims="unit")
+        pm.Deterministic("beta", small[2 : 2 + count] / data["covariate_sd"], dims="covariate")
+    if study.models_exposure:
+        pm.Deterministic("gamma_intercept", small[first_gamma])
+    if study.models_exposure and count:
+        pm.Deterministic("gamma", small[first_gamma + 1 :] / data["covariate_sd"], dims="covariate")
 
 
 def _observe(study: Study, predictor: TensorVariable, scale: TensorVariable, data: Mapping[str, Any]) -> None:
     def logp(value: TensorVariable, eta: TensorVariable, scale: TensorVariable) -> TensorVariable:
         if not any(variable.name == "outcome" for variable in ancestors([value])):
             raise InputError("This likelihood is prepared for the observed outcome. Build a new model for another.")
-        op = CompiledOp(densities.outcome, 2)
+        op = EntrywiseOp(likelihoods.outcome, (1, 1, 1))
         return op(eta, pt.full_like(eta, scale), data["outcome_data"], data["outcome_settings"])[0]
 
     def random(eta: Array, scale: Array, rng: np.random.Generator, size: tuple[int, ...] | None = None) -> Array:
         return study.outcome.simulate(np.broadcast_to(eta, size or eta.shape), scale, rng)
 
-    pm.CustomDist("y", predictor, scale, logp=logp, random=random, observed=data["outcome"], dims="unit", class_name="Outcome")
+    pm.CustomDist(
+        "y", predictor, scale, logp=logp, random=random, observed=data["outcome"], dims="unit", class_name="Outcome"
+    )

@@ -8,8 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from spatialcausal.confounding import densities
-from spatialcausal.confounding.conditioning import CONDITION_SCALE, REFERENCE_GRAPHS
+from spatialcausal.confounding.conditioning import CONDITION_SCALE, REFERENCE_GRAPHS, condition_number
 from spatialcausal.confounding.study import THETA, Study
 from spatialcausal.errors import InputError
 from spatialcausal.inference.compiled_op import ScalarOp
@@ -54,15 +53,19 @@ class Hyperpriors:
             pm.Potential("prior_correction", sum(self._corrections))
         if self._conditioned:
             theta = pt.stack([self.values[name] for name in THETA])
-            kappa = ScalarOp(densities.condition_number, 1)(theta, *REFERENCE_GRAPHS[priors.preset])[0][0]
+            kappa = ScalarOp(condition_number)(theta, *REFERENCE_GRAPHS[priors.preset])[0][0]
             pm.Potential("condition_number_prior", -kappa / CONDITION_SCALE)
             graph = "a 4 by 4 grid" if priors.published else "a ring of 4"
-            priors.descriptions["all of these"] = f"times exp(−κ/10), with κ the condition number of the precision on {graph}"
+            priors.descriptions["all of these"] = (
+                f"times exp(−κ/10), with κ the condition number of the precision on {graph}"
+            )
 
     def _scale(self, name: str) -> TensorVariable:
         scale = self._data[f"{name}_scale"]
         if not (self._paper and name in THETA):
-            return self._priors.create(name, lambda: pm.HalfNormal(name, scale), f"half-normal, scale {scale.get_value():.3g}")
+            return self._priors.create(
+                name, lambda: pm.HalfNormal(name, scale), f"half-normal, scale {scale.get_value():.3g}"
+            )
         if not self._conditioned and not self._priors.published:
             return self._priors.create(name, lambda: pm.LogNormal(name, 0, 3), "log-normal, median 1, log-sd 3")
 
@@ -74,7 +77,9 @@ class Hyperpriors:
             self._corrections.append(wanted - pm.logp(pm.HalfNormal.dist(scale), sigma))
             return sigma
 
-        return self._priors.create(name, corrected, "flat on its logarithm" if self._conditioned else "Gamma(5, 5) on 1/sigma_u²")
+        return self._priors.create(
+            name, corrected, "flat on its logarithm" if self._conditioned else "Gamma(5, 5) on 1/sigma_u²"
+        )
 
     def _within(self, name: str, low: Any, high: Any, words: str, *, flat: bool = False) -> TensorVariable:
         """Uniform between bounds that may depend on other parameters. `flat` takes its normalisation away."""
@@ -107,14 +112,18 @@ class Hyperpriors:
         elif "phi_u" in given or self._paper:
             self._within("phi_z", low, self._within("phi_u", low, 1.0, whole), "below phi_u")
         else:
-            self.values["phi_u"] = self._priors.create("phi_u", lambda: pm.Beta("phi_u", 2, 1), "jointly uniform with phi_z")
+            self.values["phi_u"] = self._priors.create(
+                "phi_u", lambda: pm.Beta("phi_u", 2, 1), "jointly uniform with phi_z"
+            )
             self._within("phi_z", 0.0, self.values["phi_u"], "from 0 to phi_u")
         if study.affine and "rho" not in given:
-            self._within("rho", -self._bound(), self._bound(), "over the range that keeps the precision positive definite")
+            self._within(
+                "rho", -self._bound(), self._bound(), "over the range that keeps the precision positive definite"
+            )
         self._require_room()
 
     def _bound(self) -> TensorVariable:
-        phi_u, phi_z, lowest = self.values["phi_u"], self.values["phi_z"], self._data["nodes"][0]
+        phi_u, phi_z, lowest = self.values["phi_u"], self.values["phi_z"], self._data["lowest_eigenvalue"]
         return pt.sqrt(pt.minimum((1 - phi_u) * (1 - phi_z), (1 - phi_u * lowest) * (1 - phi_z * lowest)))
 
     def _given_rho(self) -> None:
@@ -126,7 +135,9 @@ class Hyperpriors:
             room = 1 - rho**2 / (1 - phi_u)
             self._within("phi_z", low, pt.minimum(room, phi_u) if restricted else room, words)
         else:
-            phi_z = self._within("phi_z", low, 1 - pt.abs(rho) if restricted else 1 - rho**2 / (1 - low), words, flat=True)
+            phi_z = self._within(
+                "phi_z", low, 1 - pt.abs(rho) if restricted else 1 - rho**2 / (1 - low), words, flat=True
+            )
             self._within("phi_u", phi_z if restricted else low, 1 - rho**2 / (1 - phi_z), words, flat=True)
         if "rho" in self._priors.fixed and not self._paper:  # the default prior, conditional on this rho
             self._corrections.append(-pt.log(self._bound()))
@@ -138,6 +149,8 @@ class Hyperpriors:
         phi_z = given.get("phi_z", lowest)
         phi_u = given.get("phi_u", np.maximum(phi_z + 1e-9, lowest) if self._study.restricted else lowest)
         if self._study.restricted and np.any(phi_z >= phi_u):
-            raise InputError(f"The restricted model needs {lowest:.0f} < phi_z < phi_u. Change those, or use the unrestricted model.")
+            raise InputError(
+                f"The restricted model needs {lowest:.0f} < phi_z < phi_u. Change those, or use the unrestricted model."
+            )
         if np.any(given.get("rho", 0.0) ** 2 >= (1 - phi_u) * (1 - phi_z)):
             raise InputError("rho² must be less than (1 − phi_u)(1 − phi_z). Bring rho or the phi closer to 0.")

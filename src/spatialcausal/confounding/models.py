@@ -109,7 +109,7 @@ def _build(
     priors = Priors(spec, names + ["effect"] * (spline is None), PRESETS)
     rule = spectral_rule(study.adjacency) if study.has_confounder else None
     constants = graph_constants(study, rule, paper=priors.preset != "default", own_effect="effect" in priors.overrides)
-    model = build_graph(study, priors, constants)
+    model, shortcut = build_graph(study, priors, constants)
     descriptions = {
         "intercept": f"normal, mean {constants['prior_mean'][0]:.3g}, sd {constants['prior_sd'][0]:.3g}",
         "coefficients, per sd of their column": f"normal, mean 0, sd {constants['prior_sd'][0]:.3g}",
@@ -125,4 +125,4 @@ def _build(
         hyperparameters=names,
         monitored=["effect", "intercept", *names],
     )
-    return ConfoundingRecipe(record, rule).leave_on(model)
+    return ConfoundingRecipe(record, rule, constants, shortcut).leave_on(model)

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from spatialcausal.arrays import Array
-from spatialcausal.confounding.densities import CENSORED, MISSING, OBSERVED
+from spatialcausal.confounding.likelihoods import CENSORED, MISSING, OBSERVED
 from spatialcausal.confounding.design import Design
 from spatialcausal.confounding.families import FAMILIES
 from spatialcausal.errors import InputError, require_choice, require_count, warn
@@ -54,9 +54,13 @@ def prepare(
     if family != "gaussian":
         _check_counts(y, size, index, family, size_name)
     if len(np.unique(y[np.isfinite(y)])) < 2:
-        raise InputError(f"{parsed.outcome_name} does not vary, or is missing throughout, so there is nothing to explain.")
+        raise InputError(
+            f"{parsed.outcome_name} does not vary, or is missing throughout, so there is nothing to explain."
+        )
     if np.ptp(exposure) == 0:
-        raise InputError(f"The exposure {design._exposure_name} is the same in every area, so it has no effect to estimate.")
+        raise InputError(
+            f"The exposure {design._exposure_name} is the same in every area, so it has no effect to estimate."
+        )
     covariates = independent_covariates(covariates, exposure, "exposure")
 
     notes: list[str] = []
@@ -124,7 +128,9 @@ def _blank_hidden_counts(table: pd.DataFrame, labels: list[Any], censored_below:
             )
         stated = text[hidden].str.extract(r"(<=|≤|<)\s*(\d+)").dropna()
         if (wrong := stated[1].astype(int) + (stated[0] != "<") != censored_below).any():
-            raise InputError(f"Column {label!r} has {''.join(stated[wrong].iloc[0])!r}, but censored_below is {censored_below}.")
+            raise InputError(
+                f"Column {label!r} has {''.join(stated[wrong].iloc[0])!r}, but censored_below is {censored_below}."
+            )
         table = table.copy()
         table[label] = text.mask(hidden)
     return table
@@ -132,7 +138,8 @@ def _blank_hidden_counts(table: pd.DataFrame, labels: list[Any], censored_below:
 
 def _check_counts(y: Array, size: Array, index: pd.Index, family: str, size_name: str | None) -> None:
     faults = {
-        "The outcome must be a whole number, 0 or more (for rates or measurements use the gaussian family)": (y < 0) | (y % 1 > 0),
+        "The outcome must be a whole number, 0 or more (for rates or measurements use the gaussian family)": (y < 0)
+        | (y % 1 > 0),
         f"{size_name} must be greater than 0": size <= 0,
     }
     if family == "binomial":
@@ -154,11 +161,15 @@ def _transformed(exposure: Array, transform: Transform, binary: bool, index: pd.
         if zeros := np.sum(exposure == 0):
             least = exposure[exposure > 0].min(initial=np.inf)
             exposure = np.where(exposure == 0, least, exposure)
-            notes.append(f"For the logarithm, {zeros:,} exposures of zero became {least:g}, the smallest positive value.")
+            notes.append(
+                f"For the logarithm, {zeros:,} exposures of zero became {least:g}, the smallest positive value."
+            )
     with np.errstate(all="ignore"):
         values = np.asarray(transform(exposure.copy()) if callable(transform) else np.log(exposure), dtype=float)
     if values.shape != exposure.shape or np.ptp(values) == 0:
         raise InputError("exposure_transform must return one number for each area, and not all the same.")
     if not np.isfinite(values).all():
-        raise InputError(f"The exposure's transform is not finite on {row_names(index[~np.isfinite(values)])}. Choose another.")
+        raise InputError(
+            f"The exposure's transform is not finite on {row_names(index[~np.isfinite(values)])}. Choose another."
+        )
     return values - values.mean()

@@ -34,7 +34,9 @@ class Curve:
         self._knots = np.empty(0)
         if spline:
             if (distinct := len(np.unique(exposure))) < spline.knots + 4:
-                raise InputError(f"The exposure takes {distinct} values, too few for {spline.knots} knots. Use fewer, or a line.")
+                raise InputError(
+                    f"The exposure takes {distinct} values, too few for {spline.knots} knots. Use fewer, or a line."
+                )
             levels = np.arange(1, spline.knots + 1) / (spline.knots + 1)
             self._knots = np.unique(np.quantile((exposure - self.centre) / self.sd, levels))
         self.power_count, self.knot_count = len(self._exponents), len(self._knots)

@@ -26,7 +26,9 @@ class Study:
         self.models_exposure = self.variant not in ("nonspatial", "spatial")
         self.affine, self.restricted = self.variant.startswith("affine"), self.variant.endswith("-rs")
         self.probit: bool = meta["binary_exposure"] and self.models_exposure
-        self.outcome = Outcome(meta["family"], record.outcome, data["status"].values, data["size"].values, meta["censored_below"])
+        self.outcome = Outcome(
+            meta["family"], record.outcome, data["status"].values, data["size"].values, meta["censored_below"]
+        )
         self.exposure: Array = data["exposure"].values
         self.joint_exposure: Array = data["joint_exposure"].values
         self.covariates: Array = data["covariates"].values
@@ -55,11 +57,15 @@ class Study:
         sigma_u, sigma_z, phi_u, phi_z, rho = theta
         d, w = sparse.diags_array(neighbor_counts(self.adjacency)), self.adjacency
         cross = -rho / (sigma_u * sigma_z) * d
-        return sparse.block_array([[(d - phi_u * w) / sigma_u**2, cross], [cross, (d - phi_z * w) / sigma_z**2]], format="csr")
+        return sparse.block_array(
+            [[(d - phi_u * w) / sigma_u**2, cross], [cross, (d - phi_z * w) / sigma_z**2]], format="csr"
+        )
 
     def theta_draws(self) -> Array:
         count, record = len(self.record.flat("effect")), self.record
-        return np.column_stack([record.flat(name) if name in record.posterior else np.full(count, x) for name, x in THETA.items()])
+        return np.column_stack(
+            [record.flat(name) if name in record.posterior else np.full(count, x) for name, x in THETA.items()]
+        )
 
     def scale_draws(self) -> Array:
         name = self.outcome.scale_name

@@ -149,7 +149,8 @@ class TabulatedLikelihood:
             for i, j in pairwise(range(first, last + 1))
             if nodes[j] - nodes[i] > _FINEST_STEP
             and (
-                nodes[j] - nodes[i] > 1.001 * widest or not self._estimated_error((ridge[i] + ridge[j]) / 2, part, axis) < allowed
+                nodes[j] - nodes[i] > 1.001 * widest
+                or not self._estimated_error((ridge[i] + ridge[j]) / 2, part, axis) < allowed
             )
         ]
 

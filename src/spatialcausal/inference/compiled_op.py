@@ -9,7 +9,6 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_undefined
 from pytensor.graph import Apply, Op
@@ -17,46 +16,57 @@ from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 from pytensor.tensor import TensorVariable
 
 
+def is_disconnected(cotangent: TensorVariable) -> bool:
+    return isinstance(cotangent.type, DisconnectedType)
+
+
 class CompiledOp(Op):
-    """`function` returns a vector, then its derivative in each of the first `differentiable` inputs.
+    """`function` returns new arrays of floats, with the given numbers of axes."""
 
-    Either it has one entry, and each derivative is a gradient, or it and those inputs go entry by entry.
-    """
+    __props__ = ("function", "ndims")
 
-    __props__ = ("function", "differentiable")
-
-    def __init__(self, function: Callable[..., Any], differentiable: int) -> None:
-        self.function, self.differentiable = function, differentiable
+    def __init__(self, function: Callable[..., Any], ndims: tuple[int, ...]) -> None:
+        self.function, self.ndims = function, ndims
 
     def __str__(self) -> str:
         return self.function.__name__
 
     def make_node(self, *inputs: Any) -> Apply:
-        return Apply(self, [pt.as_tensor(x) for x in inputs], [pt.dvector() for _ in range(1 + self.differentiable)])
+        outputs = [pt.tensor(dtype="float64", shape=(None,) * ndim) for ndim in self.ndims]
+        return Apply(self, [pt.as_tensor(x) for x in inputs], outputs)
 
     def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[list[Any]]) -> None:
-        for output, value in zip(outputs, self.function(*map(np.ascontiguousarray, inputs)), strict=True):
+        for output, value in zip(outputs, self.function(*inputs), strict=True):
             output[0] = value
 
+    def derivatives(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[TensorVariable]:
+        """For as many of the first inputs as have one."""
+        raise NotImplementedError(f"{self} has no derivatives.")
+
     def L_op(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[TensorVariable]:
-        if not all(isinstance(cotangent.type, DisconnectedType) for cotangent in cotangents[1:]):
-            raise NotImplementedError(f"{self} has no second derivatives.")
-        return [
-            self._weigh(cotangents[0]) * outputs[1 + i] if i < self.differentiable else grad_undefined(self, i, x)
-            for i, x in enumerate(inputs)
-        ]
+        known = self.derivatives(inputs, outputs, cotangents)
+        return [*known, *(grad_undefined(self, i, inputs[i]) for i in range(len(known), len(inputs)))]
 
     pullback = L_op  # its name from PyTensor 3 on
 
-    def _weigh(self, cotangent: TensorVariable) -> TensorVariable:
-        return cotangent
+
+class EntrywiseOp(CompiledOp):
+    """Returns a vector, then the derivative of each entry in the same entry of each of the first inputs."""
+
+    def derivatives(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[TensorVariable]:
+        if not all(map(is_disconnected, cotangents[1:])):
+            raise NotImplementedError(f"{self} has no second derivatives.")
+        return [cotangents[0] * derivative for derivative in outputs[1:]]
 
 
-class ScalarOp(CompiledOp):
-    """The case with one entry."""
+class ScalarOp(EntrywiseOp):
+    """Returns a vector of one entry, then its gradient in the first input."""
 
-    def _weigh(self, cotangent: TensorVariable) -> TensorVariable:
-        return cotangent[0]
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function, (1, 1))
+
+    def derivatives(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[TensorVariable]:
+        return super().derivatives(inputs, outputs, [cotangents[0][0], *cotangents[1:]])
 
 
 @register_funcify_and_cache_key(CompiledOp)

@@ -16,7 +16,7 @@ from spatialcausal.inference.likelihood_op import observe
 from spatialcausal.inference.priors import Priors
 from spatialcausal.inference.recipe import Recipe, Settings
 from spatialcausal.inference.record import Record
-from spatialcausal.inference.small_models import SmallModel
+from spatialcausal.inference.flat_model import FlatModel
 
 _MOST_ATTEMPTS = 4
 
@@ -62,10 +62,10 @@ class _MarginalRecipe(Recipe):
         if not model.free_RVs:
             return self.adopt({"posterior": _repeated(self.record.meta["fixed"], settings)}, settings.seed)
         start = dict(zip(self.likelihood.model.names, np.exp(self.likelihood.mode), strict=True))
-        small = SmallModel(model, start)
+        flat = FlatModel(model, start)
         with self.likelihood.table_only():
             for attempt in range(1, _MOST_ATTEMPTS + 1):
-                record = self.record.with_groups(**small.sample(settings))
+                record = self.record.with_groups(**flat.sample_whitened(settings))
                 error, sound = self.likelihood.verify(draws := log_draws(record))
                 if sound or attempt == _MOST_ATTEMPTS:
                     break

@@ -219,7 +219,10 @@ def independent_covariates(covariates: Covariates, treatment: Array, role: str) 
         return covariates
     require_separable(covariates, treatment, role)
     if (repeated := redundant(np.ones((len(treatment), 1)), covariates.values)).any():
-        warn(f"Left out of the model because collinear with earlier covariates: {listing(covariates.select(repeated).names)}.")
+        warn(
+            "Left out of the model because collinear with earlier covariates: "
+            f"{listing(covariates.select(repeated).names)}."
+        )
     return covariates.select(~repeated)
 
 

@@ -41,7 +41,9 @@ class Neighbors:
             raise InputError("No area has a neighbour. Check the neighbours, and that their ids match the data's.")
         components = connected_components(self.adjacency, return_labels=False)
         islands = int(np.sum(self.adjacency.sum(axis=1) == 0))
-        pieces = f"The neighbour graph has {components:,} components, of which {islands:,} are islands with no neighbour."
+        pieces = (
+            f"The neighbour graph has {components:,} components, of which {islands:,} are islands with no neighbour."
+        )
         return [*self.notes, *([pieces] if components > 1 else [])]
 
     def variables(self) -> dict[str, Any]:
@@ -90,7 +92,9 @@ def _data_ids(table: pd.DataFrame, id_column: str | None) -> pd.Index:
         raise InputError("Name the column that identifies the areas with id (--id), so that neighbours can be matched.")
     ids = identifiers(table.index.to_flat_index() if id_column is None else table[find_column(table, id_column)])
     if ids.isna().any():
-        raise InputError(f"There is no id on {row_names(table.index[ids.isna().to_numpy()])}. Fill it in or remove the row.")
+        raise InputError(
+            f"There is no id on {row_names(table.index[ids.isna().to_numpy()])}. Fill it in or remove the row."
+        )
     if ids.duplicated().any():
         raise InputError(f"Each area needs one row, but these ids repeat: {listing(ids[ids.duplicated()].unique())}.")
     return pd.Index(ids)
@@ -114,7 +118,9 @@ def _weighted_edges(matrix: Any) -> tuple[Array, Array, list[str]]:
 
 def _require_found(ids: pd.Index, nodes: pd.Index, advice: str) -> None:
     if len(lost := ids.difference(nodes, sort=False)):
-        raise InputError(f"{len(lost):,} ids in the data match nothing in the neighbours: {listing(lost, 20)}. {advice}")
+        raise InputError(
+            f"{len(lost):,} ids in the data match nothing in the neighbours: {listing(lost, 20)}. {advice}"
+        )
 
 
 def _matched(ids: pd.Index, nodes: pd.Index, first: Array, second: Array, notes: list[str]) -> Neighbors:
@@ -170,7 +176,10 @@ def _from_polygons(polygons: pd.DataFrame, ids: pd.Index, id_column: str | None)
     else:
         fitting = [label for label in candidates if ids.isin(identifiers(polygons[label]).dropna()).all()]
         if len(fitting) != 1:
-            raise InputError(f"The polygons have no column {id_column!r}. Rename their id column; they have: {listing(candidates, 20)}.")
+            raise InputError(
+                f"The polygons have no column {id_column!r}. Rename their id column; they have: "
+                f"{listing(candidates, 20)}."
+            )
         labels = identifiers(polygons[fitting[0]])
         notes.append(f"The polygons were matched to {id_column} by their column {fitting[0]}.")
     _require_found(ids, pd.Index(labels.dropna()), "Check the id column.")

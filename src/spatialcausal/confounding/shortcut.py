@@ -1,0 +1,69 @@
+"""The whole log posterior in one compiled call, so that chains run side by side.
+
+PyTensor evaluates only the few hyperparameters. The rest chains together the same functions as the
+model's graph does.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.graph import graph_replace, rewrite_graph
+from pytensor.tensor import TensorVariable
+
+from spatialcausal.arrays import Array
+from spatialcausal.confounding import joint, likelihoods
+from spatialcausal.inference.flat_model import Density, VectorFunction
+from spatialcausal.jit import compiled
+
+_HYPER_COUNT = len(joint.HYPER)
+
+
+@compiled
+def _log_posterior(position: Array, head: Array, data: Array, settings: Array, *constants: Any) -> tuple[float, Array]:
+    """`head` holds `hyper`, the outcome's scale and the log prior, then their derivatives in each hyperparameter."""
+    width = _HYPER_COUNT + 2
+    count, hyper, gradient = len(head) // width - 1, head[:_HYPER_COUNT], np.zeros(len(position))
+    small, predictor, _, kept, scalars = joint.forward(position[count:], hyper, *constants)
+    if not small[0] + head[width - 1] > -np.inf:
+        return -np.inf, gradient
+    logp, dpredictor, dscale = likelihoods.outcome(predictor, np.full(len(predictor), head[_HYPER_COUNT]), data, settings)
+    dsmall, unused = np.zeros(len(small)), np.zeros(len(predictor))
+    dsmall[0] = 1
+    dlatent, dhyper = joint.backward(dsmall, dpredictor, unused, small, kept, scalars, position[count:], hyper, *constants)
+    for i in range(len(dlatent)):
+        gradient[count + i] = dlatent[i]
+    total_dscale = dscale.sum()
+    for i in range(count):
+        slopes = head[width * (i + 1) :]
+        gradient[i] = slopes[width - 1] + total_dscale * slopes[_HYPER_COUNT]
+        for j in range(_HYPER_COUNT):
+            gradient[i] += dhyper[j] * slopes[j]
+    return small[0] + head[width - 1] + logp.sum(), gradient
+
+
+class Shortcut:
+    """`hyper` holds the entries of `joint.HYPER`, then the outcome's scale."""
+
+    def __init__(self, model: pm.Model, hyper: list[TensorVariable]) -> None:
+        self._hyper, self._terms = hyper, model.basic_RVs + model.potentials
+
+    def applies(self, model: pm.Model) -> bool:
+        """Not once the user has added to the model, or given a prior with parameters that are vectors."""
+        return model.basic_RVs + model.potentials == self._terms and not any(v.ndim for v in model.value_vars[:-1])
+
+    def compile(self, model: pm.Model) -> VectorFunction:
+        position, values = pt.dvector("position"), model.value_vars[:-1]
+        terms = model.logp(model.free_RVs[:-1] + model.potentials, sum=False) if values or model.potentials else []
+        outputs = [*model.replace_rvs_by_values(self._hyper), pt.add(np.float64(0), *terms)]
+        outputs = rewrite_graph(outputs, include=("canonicalize", "stabilize"), clone=True)
+        slopes = [pt.grad(x, value, disconnected_inputs="ignore") for value in values for x in outputs]
+        entries = {value: position[i] for i, value in enumerate(values)}
+        return VectorFunction(position, [graph_replace(pt.stack(outputs + slopes), entries, strict=False)], fuse=True)
+
+
+def density(head: VectorFunction, constants: Mapping[str, Array]) -> Density:
+    arguments = [constants[name] for name in ("outcome_data", "outcome_settings", *joint.Constants._fields)]
+    return lambda position: _log_posterior(position, head(position)[0], *arguments)
