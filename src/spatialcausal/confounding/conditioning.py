@@ -79,5 +79,3 @@ def condition_number(theta: Array, d: Array, blocks: Array) -> tuple[Array, Arra
     for i in range(5):
         slopes[1, i] = (slopes[1, i] - kappa * slopes[0, i]) / extremes[0]
     return np.full(1, kappa), slopes[1].copy()
-
-

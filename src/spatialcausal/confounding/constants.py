@@ -84,7 +84,9 @@ def _packed(study: Study, c: dict[str, Array]) -> Constants:
     n, p = c["design"].shape
     none, zeros, no_links = np.empty(0), np.zeros(n), np.empty(0, dtype=np.uint32)
     d = c.get("d", np.ones(n))
-    log_constant = c["whitening_jacobian"] + np.log(d / (2 * np.pi)).sum() / 2 * (study.has_confounder + study.models_exposure)
+    log_constant = c["whitening_jacobian"] + np.log(d / (2 * np.pi)).sum() / 2 * (
+        study.has_confounder + study.models_exposure
+    )
     exposure = c.get("joint_exposure", zeros)
     if study.probit:
         exposure, log_constant = np.sign(study.joint_exposure - 0.5) / np.sqrt(d), log_constant - np.log(d).sum() / 2

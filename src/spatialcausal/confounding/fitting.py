@@ -21,7 +21,9 @@ _TOLERANCE = 0.01
 class ConfoundingRecipe(Recipe):
     draws = DRAWS
 
-    def __init__(self, record: Record, rule: tuple[Array, Array] | None, constants: dict[str, Array], shortcut: Shortcut) -> None:
+    def __init__(
+        self, record: Record, rule: tuple[Array, Array] | None, constants: dict[str, Array], shortcut: Shortcut
+    ) -> None:
         super().__init__(record)
         self.rule, self.constants, self.shortcut = rule, constants, shortcut
 

@@ -26,7 +26,9 @@ class _Forward(CompiledOp):
         super().__init__(joint.forward, (1, 1, 1, 2, 1))
 
     def derivatives(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[TensorVariable]:
-        given = [pt.zeros_like(x) if is_disconnected(dx) else dx for x, dx in zip(outputs[:3], cotangents, strict=False)]
+        given = [
+            pt.zeros_like(x) if is_disconnected(dx) else dx for x, dx in zip(outputs[:3], cotangents, strict=False)
+        ]
         return CompiledOp(joint.backward, (1, 1))(*given, outputs[0], *outputs[3:], *inputs)
 
 
@@ -43,7 +45,9 @@ def build_graph(study: Study, priors: Priors, constants: Mapping[str, Array]) ->
         entries = [values.get(name, pt.constant(np.float64(absent))) for name, absent in joint.HYPER.items()]
         hyper = pt.stack(entries)
         arguments = [data[name] for name in joint.Constants._fields]
-        latent = _latent(study, joint.Constants(*(constants[name] for name in joint.Constants._fields)), hyper, arguments)
+        latent = _latent(
+            study, joint.Constants(*(constants[name] for name in joint.Constants._fields)), hyper, arguments
+        )
         small, predictor, confounder, *_ = _Forward()(latent, hyper, *arguments)
         _name_results(study, small, data, own_effect="effect" in values)
         if study.has_confounder:

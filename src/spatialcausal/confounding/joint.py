@@ -236,7 +236,15 @@ def forward(latent: Array, hyper: Array, *constants: Any) -> tuple[Array, ...]:
 
 @compiled
 def _exposure_backward(
-    latent: Array, hyper: Array, c: Constants, g: float, dr: Array, dgamma: Array, dmean: float, out: Array, dhyper: Array
+    latent: Array,
+    hyper: Array,
+    c: Constants,
+    g: float,
+    dr: Array,
+    dgamma: Array,
+    dmean: float,
+    out: Array,
+    dhyper: Array,
 ) -> None:
     n, (shift_sd, slack), total = len(dr), _shift_spread(hyper, c), g * dr.sum()
     for j in range(len(c.gamma_start)):

@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from spatialcausal.arrays import Array
-from spatialcausal.confounding.likelihoods import CENSORED, MISSING, OBSERVED
 from spatialcausal.confounding.design import Design
 from spatialcausal.confounding.families import FAMILIES
+from spatialcausal.confounding.likelihoods import CENSORED, MISSING, OBSERVED
 from spatialcausal.errors import InputError, require_choice, require_count, warn
 from spatialcausal.inference.record import Record, index_variables
 from spatialcausal.inputs import columns

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.graph import graph_replace, rewrite_graph
+from pytensor.graph import graph_replace
 from pytensor.tensor import TensorVariable
 
 from spatialcausal.arrays import Array
@@ -29,10 +29,14 @@ def _log_posterior(position: Array, head: Array, data: Array, settings: Array, *
     small, predictor, _, kept, scalars = joint.forward(position[count:], hyper, *constants)
     if not small[0] + head[width - 1] > -np.inf:
         return -np.inf, gradient
-    logp, dpredictor, dscale = likelihoods.outcome(predictor, np.full(len(predictor), head[_HYPER_COUNT]), data, settings)
+    logp, dpredictor, dscale = likelihoods.outcome(
+        predictor, np.full(len(predictor), head[_HYPER_COUNT]), data, settings
+    )
     dsmall, unused = np.zeros(len(small)), np.zeros(len(predictor))
     dsmall[0] = 1
-    dlatent, dhyper = joint.backward(dsmall, dpredictor, unused, small, kept, scalars, position[count:], hyper, *constants)
+    dlatent, dhyper = joint.backward(
+        dsmall, dpredictor, unused, small, kept, scalars, position[count:], hyper, *constants
+    )
     for i in range(len(dlatent)):
         gradient[count + i] = dlatent[i]
     total_dscale = dscale.sum()
@@ -58,7 +62,6 @@ class Shortcut:
         position, values = pt.dvector("position"), model.value_vars[:-1]
         terms = model.logp(model.free_RVs[:-1] + model.potentials, sum=False) if values or model.potentials else []
         outputs = [*model.replace_rvs_by_values(self._hyper), pt.add(np.float64(0), *terms)]
-        outputs = rewrite_graph(outputs, include=("canonicalize", "stabilize"), clone=True)
         slopes = [pt.grad(x, value, disconnected_inputs="ignore") for value in values for x in outputs]
         entries = {value: position[i] for i, value in enumerate(values)}
         return VectorFunction(position, [graph_replace(pt.stack(outputs + slopes), entries, strict=False)], fuse=True)

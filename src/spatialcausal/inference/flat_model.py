@@ -43,26 +43,19 @@ def _mode(fuse: bool = False) -> Any:
 
 
 class VectorFunction:
-    """A compiled graph that several threads may call. Its results last until that thread's next call.
+    """A compiled graph that several threads may call.
 
     Unfused, each operation is compiled once for all models. Fusing is faster, but compiles each graph anew.
     """
 
     def __init__(self, position: TensorVariable, outputs: Sequence[TensorVariable], *, fuse: bool = False) -> None:
         with step("Compiling the model"), quiet_compiler(), pytensor.config.change_flags(mode=_mode()):
-            self._original = compile_graph([position], outputs, mode=_mode(fuse), on_unused_input="ignore")
-        self._local, self._lock = threading.local(), threading.Lock()
-        self._local.function = self._original
-        self._original.trust_input = True
+            self._function = compile_graph([position], outputs, mode=_mode(fuse), on_unused_input="ignore")
+        self._function.trust_input, self._lock = True, threading.Lock()
 
     def __call__(self, position: Array) -> list[Array]:
-        try:
-            function = self._local.function
-        except AttributeError:
-            with self._lock:
-                function = self._local.function = self._original.copy()
-            function.trust_input = True
-        return function(position)
+        with self._lock:  # the function reuses its storage
+            return [np.array(output) for output in self._function(position)]
 
 
 class FlatModel:

@@ -11,12 +11,12 @@ import xarray as xr
 from spatialcausal.errors import InputError
 from spatialcausal.gaussian.likelihood import TOLERANCE, TabulatedLikelihood
 from spatialcausal.gaussian.model import LinearModel
+from spatialcausal.inference.flat_model import FlatModel
 from spatialcausal.inference.hyperparameters import LogNormal, log_draws
 from spatialcausal.inference.likelihood_op import observe
 from spatialcausal.inference.priors import Priors
 from spatialcausal.inference.recipe import Recipe, Settings
 from spatialcausal.inference.record import Record
-from spatialcausal.inference.flat_model import FlatModel
 
 _MOST_ATTEMPTS = 4
 
