@@ -1,16 +1,21 @@
 """Table 2 and the nonlinear study of Schnell and Papadogeorgou (2020, section 6).
 
-Each estimator is compiled once in each worker, and then given one data set after another. Finished batches
+Each estimator is compiled once, and then given one data set after another. Finished batches
 are kept under `results/`, so an interrupted run resumes where it stopped.
 """
 
 import argparse
 import warnings
+from collections.abc import Sequence
 from functools import cache
+from importlib import import_module
 from typing import Any
 
 import numpy as np
+import nutpie
 import pandas as pd
+import pyarrow as pa
+import xarray as xr
 from joblib import Memory, Parallel, delayed
 from matplotlib.figure import Figure
 from scipy import linalg, sparse
@@ -21,8 +26,8 @@ from spatialcausal.arrays import Array
 from spatialcausal.confounding.constants import graph_constants
 from spatialcausal.confounding.preparation import prepare
 from spatialcausal.confounding.study import Study
-from spatialcausal.inference.nuts import compile_model, run_nuts
-from spatialcausal.inference.recipe import Settings, recipe_of
+from spatialcausal.inference.recipe import recipe_of
+from spatialcausal.inference.record import Record
 from spatialcausal.inference.stack import mixing
 from spatialcausal.plotting import BLUE, ORANGE
 
@@ -86,21 +91,34 @@ def compiled(estimator: str, nonlinear: bool) -> tuple[Any, Any]:
     else:
         builder = confounding.affine_car if variant.startswith("affine") else confounding.spatial_car
         model = builder("deaths ~ w", design, restricted=variant.endswith("-rs"), **options)
-    return compile_model(model), recipe_of(model)
+    return nutpie.compile_pymc_model(model), recipe_of(model)
 
 
-def estimate(data: Any, estimator: str, nonlinear: bool, seed: int) -> dict[str, Any]:
-    """Two short chains, and if they fail the check, two chains three times as long with smaller steps."""
+def sample(sampler: Any, names: list[str], seed: int, **settings: Any) -> tuple[xr.Dataset, float]:
+    """Two chains and their share of divergences. Converting a whole trace would take as long as sampling it."""
+    trace = nutpie.sample(sampler, chains=2, cores=1, seed=seed, progress_bar=False, return_raw_trace=True, **settings)
+    warm_up = settings["tune"]
+    chains, statistics = ([pa.record_batch(chain).slice(warm_up) for chain in part] for part in trace.get_arrow_trace())
+    posterior = xr.Dataset()
+    for name in names:
+        values = np.array([np.stack(list(chain[name].to_numpy(zero_copy_only=False))) for chain in chains])
+        posterior[name] = ("chain", "draw", f"{name}_entry")[: values.ndim], values
+    return posterior, float(np.mean([chain["diverging"].to_pylist() for chain in statistics]))
+
+
+def estimate(data: Record, estimator: str, nonlinear: bool, seed: int) -> dict[str, Any]:
+    """Two short chains, and if they fail the check, two longer ones with smaller steps."""
     sampler, recipe = compiled(estimator, nonlinear)
     study = Study(data.with_meta(**recipe.record.meta))
     constants = graph_constants(study, recipe.rule, paper="default" not in estimator, own_effect=False)
-    sampler = sampler.with_data(**{name: constants[name] for name in sampler.shared_data if name in constants})
-    for draws, tune, accept in ((250, 150, 0.85), (750, 300, 0.95)):
-        groups = run_nuts(sampler, Settings(draws, tune, 2, seed, accept), tune=tune, target_accept=accept, cores=1)
-        r_hat, ess = (float(x["effect"]) for x in mixing(groups["posterior"][["effect"]]))
-        if converged := r_hat <= 1.05 and ess >= 100 and float(groups["sample_stats"]["diverging"].mean()) <= 0.01:
+    sampler = sampler.with_data(**{name: constants[name] for name in sampler.shared_data})
+    names = ["effect", *["intercept", "beta", "confounder", "spline"] * nonlinear]
+    for draws, tune, accept in ((250, 130, 0.8), (550, 200, 0.92)):
+        posterior, diverged = sample(sampler, names, seed + 1, draws=draws, tune=tune, target_accept=accept)
+        r_hat, ess = (float(x["effect"]) for x in mixing(posterior[["effect"]]))
+        if converged := r_hat <= 1.05 and ess >= 100 and diverged <= 0.01:
             break
-    fitted = Study(study.record.with_groups(**groups))
+    fitted = Study(study.record.with_groups(posterior=posterior))
     effect = fitted.record.flat("effect")
     lower, upper = np.quantile(effect, [0.025, 0.975])
     result = {"mean": effect.mean(), "covers": lower < 1 < upper, "converged": converged, "ess": ess}
@@ -111,17 +129,20 @@ def estimate(data: Any, estimator: str, nonlinear: bool, seed: int) -> dict[str,
 
 
 @Memory(ROOT / "results" / "confounding_simulation", verbose=0).cache
-def run_batch(mechanism: int, first: int) -> pd.DataFrame:
-    warnings.simplefilter("ignore")
-    rows, nonlinear = [], mechanism == NONLINEAR
+def run_batch(estimator: str, mechanism: int, first: int) -> pd.DataFrame:
+    rows = []
     for replicate in range(first, first + BATCH):
         design = confounding.Design(simulate(mechanism, replicate), "z", neighbors=LINE)
         absent: dict[str, Any] = dict.fromkeys(["expected", "trials", "censored_below", "exposure_transform"])
         data = prepare("deaths ~ w", design, spatial=True, family="poisson", **absent)
-        for estimator in ("spatial-rs", "affine-rs") if nonlinear else ESTIMATORS:
-            labels = {"mechanism": mechanism, "replicate": replicate, "estimator": estimator}
-            rows.append(labels | estimate(data, estimator, nonlinear, replicate))
+        labels = {"mechanism": mechanism, "replicate": replicate, "estimator": estimator}
+        rows.append(labels | estimate(data, estimator, mechanism == NONLINEAR, replicate))
     return pd.DataFrame(rows)
+
+
+def run_estimator(estimator: str, mechanisms: Sequence[int], replicates: int) -> pd.DataFrame:
+    warnings.simplefilter("ignore")
+    return pd.concat(run_batch(estimator, m, first) for first in range(0, replicates, BATCH) for m in mechanisms)
 
 
 def table_2(results: pd.DataFrame) -> pd.DataFrame:
@@ -168,11 +189,14 @@ def main() -> None:
     parser.add_argument("--replicates", type=int, default=500)
     parser.add_argument("--jobs", type=int, default=-1)
     arguments = parser.parse_args()
-    batches = [(mechanism, first) for first in range(0, arguments.replicates, BATCH) for mechanism in MECHANISMS]
-    results = pd.concat(Parallel(arguments.jobs, verbose=11)(delayed(run_batch)(*batch) for batch in batches))
+    tasks = [(estimator, list(PAPER)) for estimator in reversed(ESTIMATORS)]  # the slowest first
+    tasks[3:3] = [(estimator, [NONLINEAR]) for estimator in ("affine-rs", "spatial-rs")]
+    parts = Parallel(arguments.jobs, verbose=11)(delayed(run_estimator)(*task, arguments.replicates) for task in tasks)
+    results = pd.concat(parts[::-1]).sort_values("mechanism", kind="stable")
     save_table(table_2(results[results["mechanism"] != NONLINEAR]), "confounding_table_2")
     nonlinear_study(results[results["mechanism"] == NONLINEAR])
 
 
 if __name__ == "__main__":
-    main()
+    # Under its real name, so that workers import these functions and keep what they have compiled.
+    import_module("analyses.confounding_simulation").main()

@@ -110,7 +110,7 @@ class FlatModel:
             return logp, gradient @ root
 
         # One core: the density is Python code, and a second thread would only wait for the interpreter.
-        groups = run_nuts(for_nutpie(density, np.zeros(len(mode)), 2), settings, tune=300, target_accept=0.85, cores=1)
+        groups = run_nuts(_for_nutpie(density, np.zeros(len(mode)), 2), settings, tune=300, target_accept=0.85, cores=1)
         return groups | {"posterior": self._constrain(mode + groups["posterior"]["z"].values @ root)}
 
     def sample(
@@ -119,7 +119,7 @@ class FlatModel:
         """`density` is a faster equal of the model's own, which releases the interpreter while it works."""
         if not np.isfinite((density or self.density)(self._start)[0]):
             raise InputError(_NO_DENSITY)
-        compiled = for_nutpie(density or self.density, self._start, 1)
+        compiled = _for_nutpie(density or self.density, self._start, 1)
         groups = run_nuts(compiled, settings, tune=tune, target_accept=target_accept, cores=None if density else 1)
         return groups | {"posterior": self._constrain(groups["posterior"]["z"].values)}
 
@@ -138,7 +138,7 @@ class FlatModel:
         return posterior.assign_coords(labels)
 
 
-def for_nutpie(density: Density, start: Array, jitter: float) -> Any:
+def _for_nutpie(density: Density, start: Array, jitter: float) -> Any:
     """A model whose one variable, `z`, is the position. Each chain starts within `jitter` of `start`."""
     return from_pyfunc(
         len(start),

@@ -1,6 +1,7 @@
 """Running nutpie, with progress, and with an interrupt that stops rather than truncates."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,30 +11,41 @@ from joblib import cpu_count
 from threadpoolctl import threadpool_limits
 
 from spatialcausal.inference.recipe import Settings
-from spatialcausal.inference.stack import quiet_compiler, to_groups
+from spatialcausal.inference.stack import to_groups
 from spatialcausal.progress import step
 
+_CAUTIOUS = 0.97
 _STATISTICS = ["diverging", "energy", "logp", "step_size", "depth", "n_steps", "mean_tree_accept"]
-
-
-def compile_model(model: Any) -> Any:
-    with step("Compiling the model"), quiet_compiler():
-        return nutpie.compile_pymc_model(model)
 
 
 def run_nuts(
     compiled: Any, settings: Settings, *, tune: int, target_accept: float, cores: int | None = None
 ) -> dict[str, xr.Dataset]:
-    """`tune` and `target_accept` are the model's defaults, which `settings` may override."""
-    with step("Sampling"), threadpool_limits(1):
+    """`tune` and `target_accept` are the model's defaults, which `settings` may override.
+
+    If draws diverge at the default `target_accept`, the run is replaced by one with smaller steps.
+    """
+    settings = replace(settings, tune=settings.tune or tune)
+    cores = cores or min(settings.chains, cpu_count())
+    if settings.target_accept is not None:
+        return _run(compiled, settings, cores, "Sampling")
+    groups = _run(compiled, replace(settings, target_accept=target_accept), cores, "Sampling")
+    if not groups["sample_stats"]["diverging"].any():
+        return groups
+    del groups
+    return _run(compiled, replace(settings, target_accept=_CAUTIOUS), cores, "Sampling again with smaller steps")
+
+
+def _run(compiled: Any, settings: Settings, cores: int, description: str) -> dict[str, xr.Dataset]:
+    with step(description), threadpool_limits(1):
         sampler = nutpie.sample(
             compiled,
             draws=settings.draws,
-            tune=settings.tune or tune,
+            tune=settings.tune,
             chains=settings.chains,
-            cores=cores or min(settings.chains, cpu_count()),
+            cores=cores,
             seed=int(np.random.default_rng(settings.seed).integers(2**63)),
-            target_accept=settings.target_accept or target_accept,
+            target_accept=settings.target_accept,
             save_warmup=False,
             progress_bar=False,
             blocking=False,  # the blocking call answers Ctrl-C by returning the draws so far

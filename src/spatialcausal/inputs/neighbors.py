@@ -213,5 +213,5 @@ def contiguity(places: Places | None, labels: pd.Index) -> Neighbors:
         if connected_components(wider, return_labels=False) < components:
             adjacency, gap = wider, _WIDE_GAP * width
     bridged = (adjacency.nnz - within(0).nnz) // 2
-    note = f"Bridged {bridged:,} pairs of polygons that do not quite touch, across gaps of up to {gap:.2g} {places.plane.unit}."
+    note = f"Bridged {bridged:,} pairs of polygons that miss each other by up to {gap:.2g} {places.plane.unit}."
     return Neighbors(adjacency, (note,) * bool(bridged), places)
