@@ -22,3 +22,7 @@ def save_figure(figure: Figure, name: str) -> None:
 
 def with_sd(mean: float, sd: float, digits: int = 3) -> str:
     return f"{mean:.{digits}f} ({sd:.{digits}f})"
+
+
+def with_interval(row: pd.Series, digits: int = 3) -> str:
+    return "{:.{digits}f} ({:.{digits}f}, {:.{digits}f})".format(*row[["mean", "lower", "upper"]], digits=digits)

@@ -24,3 +24,17 @@ def border_fit():
 
     model = sc.border.two_gp(FORMULA, border_design())
     return model, sc.fit(model, seed=1)
+
+
+@pytest.fixture(scope="session")
+def confounding_fit():
+    from samples import area_map
+
+    from spatialcausal import confounding, fit
+
+    table = area_map()
+    table.loc[table["deaths"] < 15, "deaths"] = None
+    model = confounding.affine_car(
+        "deaths ~ smoking", confounding.Design(table, "dose"), expected="size", censored_below=15
+    )
+    return table, model, fit(model, seed=1)

@@ -58,3 +58,32 @@ def lates(idata):
 def covariate_matrix(table):
     rooms = (table["rooms"] - table["rooms"].mean()) / table["rooms"].std(ddof=0)
     return np.column_stack([rooms, pd.get_dummies(table["kind"]).to_numpy(float)])
+
+
+def grid_graph(side):
+    line = np.eye(side, k=1) + np.eye(side, k=-1)
+    return np.kron(line, np.eye(side)) + np.kron(np.eye(side), line)
+
+
+def areas(w, seed=0, rho=0.25, phi_u=0.9, phi_z=0.2):
+    """Data from the affine model, with an effect of 0.3 in every family."""
+    rng, n, d = np.random.default_rng(seed), len(w), np.diag(np.maximum(w.sum(axis=1), 1))
+    precision = np.block([[(d - phi_u * w) / 0.6**2, -rho * d / 0.6], [-rho * d / 0.6, d - phi_z * w]])
+    u, residual = np.linalg.solve(np.linalg.cholesky(precision).T, rng.normal(size=2 * n)).reshape(2, n)
+    table = pd.DataFrame({"smoking": rng.normal(3, 2, n), "size": rng.integers(20, 80, n), "u": u})
+    table["dose"] = 4 + 0.1 * table["smoking"] + residual
+    table["exposed"] = (table["dose"] > 4.3).astype(int)
+    eta = 0.3 * (table["dose"] - 4) - 0.1 * table["smoking"] + u
+    table["deaths"] = rng.poisson(table["size"] * np.exp(eta)).astype(float)
+    table["cases"] = rng.binomial(table["size"], 1 / (1 + np.exp(-eta))).astype(float)
+    table["score"] = eta + 0.2 * rng.normal(size=n)
+    return table
+
+
+def squares(side):
+    return [shapely.box(i, j, i + 1, j + 1) for i in range(side) for j in range(side)]
+
+
+def area_map(side=12, **options):
+    table = areas(grid_graph(side), **options).set_axis([f"area {i}" for i in range(side**2)])
+    return gpd.GeoDataFrame(table, geometry=squares(side))

@@ -11,6 +11,8 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from spatialcausal.arrays import Array
+from spatialcausal.errors import InputError
+from spatialcausal.inputs.places import Places
 from spatialcausal.inputs.shapes import parts_of
 
 # Okabe and Ito's palette.
@@ -50,10 +52,36 @@ def forest(table: pd.DataFrame, label: str, prob: float, ax: Axes | None, refere
     ax.hlines(rows, table["lower"], table["upper"], color=BLUE, linewidth=2, label=f"{percent(prob)} interval")
     ax.plot(table["mean"], rows, "o", color=BLUE, label="posterior mean")
     ax.axvline(reference, color=GREY, linewidth=0.8)
-    ax.set_yticks(rows, [text(name) for name in table.index])
+    sound = table.get("converged", [True] * len(table))
+    ax.set_yticks(
+        rows, [text(name) + "\n(not converged)" * (not ok) for name, ok in zip(table.index, sound, strict=True)]
+    )
     ax.set(xlabel=label, ylim=(0.4 - len(table), 0.6))
     legend(ax)
     return ax
+
+
+def posterior(draws: Array, label: str, prob: float, ax: Axes | None, reference: float = 0.0) -> Axes:
+    ax, bounds = axes(ax), np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2])
+    ax.hist(draws, bins=40, density=True, color=SKY)
+    ax.plot(bounds, [0, 0], color=BLUE, linewidth=5, clip_on=False, label=f"{percent(prob)} interval")
+    ax.axvline(reference, color=GREY, linewidth=0.8, label="no effect")
+    ax.set(xlabel=label, ylabel="Posterior density")
+    legend(ax)
+    return ax
+
+
+def signed_map(places: Places | None, values: Array, label: str, ax: Axes | None) -> Axes:
+    """Polygons or points, coloured on a scale that is centred on zero."""
+    if places is None:
+        raise InputError("A map needs places. Give the design polygons, or coordinate columns (x and y).")
+    known, limit = places.known, np.quantile(np.abs(values), 0.99)
+    canvas = Map(ax, places.points[known], places.plane.unit)
+    if places.are_polygons:
+        colours = canvas.fill(places.plane.project_shapes(places.shapes[known]), values[known], "RdBu", limit)
+    else:
+        colours = canvas.scatter(places.points[known], c=values[known], cmap="RdBu", vmin=-limit, vmax=limit)
+    return canvas.finish(colours, label)
 
 
 class Map:
@@ -90,6 +118,8 @@ class Map:
             patches, array=values, cmap=cmap, clim=(-limit, limit), edgecolor=GREY, linewidth=0.1
         )
         self.ax.add_collection(collection)
+        (left, bottom), (right, top) = self._place(shapely.total_bounds(polygons).reshape(2, 2))
+        self.ax.set(xlim=(left, right), ylim=(bottom, top))
         return collection
 
     def signed_weights(self, points: Array, weights: Array) -> None:

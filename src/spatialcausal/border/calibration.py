@@ -50,8 +50,7 @@ def calibrated_test(
     null_sd, p = np.sqrt(np.mean(late.null_sd**2)), p_value(late)
     if method == "bootstrap":
         require_count("simulations", simulations, 100)
-        rng = study.record.rng(3) if seed is None else np.random.default_rng(seed)
-        null_sd, p = _bootstrap(study, late, simulations, rng)
+        null_sd, p = _bootstrap(study, late, simulations, study.record.rng(3, seed))
     result = {"estimate": late.mean.mean(), "null_sd": null_sd, "p_value": p}
     return pd.Series(result | {"prob_positive": special.ndtr(late.mean / late.sd).mean()}, name=f"late_{late.name}")
 

@@ -2,12 +2,17 @@
 
 from importlib.util import find_spec
 from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import spatialcausal as sc
 from spatialcausal.cli import options
 from spatialcausal.cli.running import deliver, running
+from spatialcausal.errors import require_choice
+
+if TYPE_CHECKING:
+    import pymc as pm
 
 
 def bundled(name: str) -> Path:
@@ -17,12 +22,44 @@ def bundled(name: str) -> Path:
     return Path(spec.origin).parent / "examples" / name
 
 
-def demo(out: options.Out = Path("results/demo"), seed: options.Seed = 1) -> None:
-    """Run on bundled real data, with no network."""
+def _border() -> "pm.Model":
+    design = sc.border.Design.from_treatment(bundled("baltim/baltim.shp"), "CITCOU", crs="planar")
+    return sc.border.two_gp("np.log(PRICE) ~ np.log(SQFT) + NBATH + AGE + np.log(LOTSZ) + DWELL", design)
+
+
+def _confounding() -> "pm.Model":
+    areas = sc.read_table(bundled("tokyo/tokyomet262.shp"))
+    areas = areas.merge(sc.read_table(bundled("tokyo/Tokyomortality.csv")), left_on="AreaID", right_on="IDnum0")
+    design = sc.confounding.Design(areas.rename(columns={"db2564": "deaths"}), "UNEMP")
+    return sc.confounding.affine_car("deaths ~ OCC_TEC + OWNH + POP65", design, expected="eb2564")
+
+
+_DEMOS = {
+    "border": (
+        "Do house prices jump on leaving Baltimore? 211 sales from 1978 (Dubin 1992); CITCOU is 1 outside the city.",
+        _border,
+    ),
+    "confounding": (
+        "Does unemployment (UNEMP, in percent) raise working-age mortality? 262 municipalities around Tokyo in "
+        "1990 (Nakaya and others 2005).",
+        _confounding,
+    ),
+}
+
+
+def demo(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results.")] = Path("results/demo"),
+    only: Annotated[str | None, typer.Option(help=f"Run just one: {', '.join(_DEMOS)}.")] = None,
+    seed: options.Seed = 1,
+) -> None:
+    """Run on bundled real data, with no network.
+
+    The first example writes its files into DIR, and each further one into a folder inside it.
+    """
     with running(out):
-        typer.echo(
-            "Do house prices jump on leaving Baltimore? 211 sales from 1978 (Dubin 1992); CITCOU is 1 outside the city."
-        )
-        design = sc.border.Design.from_treatment(bundled("baltim/baltim.shp"), "CITCOU", crs="planar")
-        model = sc.border.two_gp("np.log(PRICE) ~ np.log(SQFT) + NBATH + AGE + np.log(LOTSZ) + DWELL", design)
-        deliver(sc.fit(model, seed=seed), out)
+        if only is not None:
+            require_choice("demo", only, _DEMOS)
+        for position, name in enumerate([only] if only else _DEMOS):
+            question, build = _DEMOS[name]
+            typer.echo("\n" * bool(position) + question)
+            deliver(sc.fit(build(), seed=seed), out / name if position else out)

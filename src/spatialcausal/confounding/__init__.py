@@ -1,3 +1,31 @@
+"""What if a spatial confounder was never measured? After Schnell and Papadogeorgou (2020)."""
+
 from spatialcausal.confounding.design import Design
+from spatialcausal.confounding.diagnostics import checks
 from spatialcausal.confounding.models import affine_car, nonspatial, spatial_car
+from spatialcausal.confounding.plots import plot_comparison, plot_confounder, plot_effect, plot_exposure_response
+from spatialcausal.confounding.predictive import with_log_likelihood, with_posterior_predictive
+from spatialcausal.confounding.reml import point_estimate
+from spatialcausal.confounding.results import compare, confounder, effect, exposure_response, summary
 from spatialcausal.confounding.splines import Spline
+
+__all__ = [
+    "Design",
+    "Spline",
+    "affine_car",
+    "checks",
+    "compare",
+    "confounder",
+    "effect",
+    "exposure_response",
+    "nonspatial",
+    "plot_comparison",
+    "plot_confounder",
+    "plot_effect",
+    "plot_exposure_response",
+    "point_estimate",
+    "spatial_car",
+    "summary",
+    "with_log_likelihood",
+    "with_posterior_predictive",
+]

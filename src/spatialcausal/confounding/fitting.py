@@ -16,6 +16,7 @@ from spatialcausal.memory import require_memory
 
 DRAWS, TUNE, TARGET_ACCEPT = 1000, 300, 0.8
 _TOLERANCE = 0.01
+_LARGE = ("latent", "confounder", "latent_exposure")
 
 
 class ConfoundingRecipe(Recipe):
@@ -37,8 +38,8 @@ class ConfoundingRecipe(Recipe):
         fast = density(self.shortcut.compile(model), self.constants) if self.shortcut.applies(model) else None
         groups = FlatModel(model, {}).sample(settings, tune=TUNE, target_accept=TARGET_ACCEPT, density=fast)
         posterior = groups["posterior"]
-        # These two are nearly all of the file, and single precision is far finer than their Monte Carlo error.
-        large = {name: posterior[name].astype(np.float32) for name in ("latent", "confounder") if name in posterior}
+        # These are nearly all of the file, and single precision is far finer than their Monte Carlo error.
+        large = {name: posterior[name].astype(np.float32) for name in _LARGE if name in posterior}
         return self.adopt(groups | {"posterior": posterior.assign(large)}, settings.seed)
 
     def adopt(self, groups: dict[str, xr.Dataset], seed: int) -> Record:

@@ -52,6 +52,9 @@ def build_graph(study: Study, priors: Priors, constants: Mapping[str, Array]) ->
         _name_results(study, small, data, own_effect="effect" in values)
         if study.has_confounder:
             pm.Deterministic("confounder", confounder, dims="unit")
+        if study.probit:
+            exposure = pt.softplus(latent[-n:]) * data["areas"][joint.JOINT_EXPOSURE]
+            pm.Deterministic("latent_exposure", exposure, dims="unit")
         name = study.outcome.scale_name
         scale = study.outcome.scale(values[name]) if name else pt.constant(np.float64(1))
         _observe(study, predictor, scale, data)

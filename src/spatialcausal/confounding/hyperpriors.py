@@ -139,7 +139,8 @@ class Hyperpriors:
                 "phi_z", low, 1 - pt.abs(rho) if restricted else 1 - rho**2 / (1 - low), words, flat=True
             )
             self._within("phi_u", phi_z if restricted else low, 1 - rho**2 / (1 - phi_z), words, flat=True)
-        if "rho" in self._priors.fixed and not self._paper:  # the default prior, conditional on this rho
+        fixed = set(self._priors.fixed)
+        if "rho" in fixed and {"phi_u", "phi_z"} - fixed and not self._paper:  # the default prior, given this rho
             self._corrections.append(-pt.log(self._bound()))
 
     def _require_room(self) -> None:

@@ -127,7 +127,7 @@ def _blank_hidden_counts(table: pd.DataFrame, labels: list[Any], censored_below:
                 "counts were hidden for being small, give the threshold with censored_below (--censored-below)."
             )
         stated = text[hidden].str.extract(r"(<=|≤|<)\s*(\d+)").dropna()
-        if (wrong := stated[1].astype(int) + (stated[0] != "<") != censored_below).any():
+        if (wrong := stated[1].astype(int) + (stated[0] != "<").astype(int) != censored_below).any():
             raise InputError(
                 f"Column {label!r} has {''.join(stated[wrong].iloc[0])!r}, but censored_below is {censored_below}."
             )

@@ -15,7 +15,7 @@ from pytensor.tensor import TensorVariable
 
 from spatialcausal.arrays import Array
 from spatialcausal.confounding import joint, likelihoods
-from spatialcausal.inference.flat_model import Density, VectorFunction
+from spatialcausal.inference.flat_model import Density, FlatModel, VectorFunction
 from spatialcausal.jit import compiled
 
 _HYPER_COUNT = len(joint.HYPER)
@@ -58,13 +58,27 @@ class Shortcut:
         """Not once the user has added to the model, or given a prior with parameters that are vectors."""
         return model.basic_RVs + model.potentials == self._terms and not any(v.ndim for v in model.value_vars[:-1])
 
+    def _outputs(self, model: pm.Model, *, jacobian: bool) -> list[TensorVariable]:
+        priors = model.free_RVs[:-1] + model.potentials
+        terms = model.logp(priors, jacobian=jacobian, sum=False) if priors else []
+        return [*model.replace_rvs_by_values(self._hyper), pt.add(np.float64(0), *terms)]
+
     def compile(self, model: pm.Model) -> VectorFunction:
-        position, values = pt.dvector("position"), model.value_vars[:-1]
-        terms = model.logp(model.free_RVs[:-1] + model.potentials, sum=False) if values or model.potentials else []
-        outputs = [*model.replace_rvs_by_values(self._hyper), pt.add(np.float64(0), *terms)]
+        outputs, values = self._outputs(model, jacobian=True), model.value_vars[:-1]
         slopes = [pt.grad(x, value, disconnected_inputs="ignore") for value in values for x in outputs]
-        entries = {value: position[i] for i, value in enumerate(values)}
-        return VectorFunction(position, [graph_replace(pt.stack(outputs + slopes), entries, strict=False)], fuse=True)
+        return _of_position([pt.stack(outputs + slopes)], values, fuse=True)
+
+    def hyperprior(self, model: pm.Model) -> tuple[VectorFunction, Array]:
+        """`hyper` and its log prior density as functions of the unconstrained hyperparameters, and a start."""
+        *hyper, log_prior = self._outputs(model, jacobian=False)
+        values = model.value_vars[:-1]
+        return _of_position([pt.stack(hyper), log_prior], values, fuse=False), FlatModel(model, {}).start[: len(values)]
+
+
+def _of_position(outputs: list[TensorVariable], values: list[TensorVariable], *, fuse: bool) -> VectorFunction:
+    position = pt.dvector("position")
+    entries = {value: position[i] for i, value in enumerate(values)}
+    return VectorFunction(position, graph_replace(outputs, entries, strict=False), fuse=fuse)
 
 
 def density(head: VectorFunction, constants: Mapping[str, Array]) -> Density:

@@ -1,5 +1,6 @@
 """The mathematics of a confounding model, rebuilt from the arrays that a fit stores."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +15,6 @@ from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inputs.neighbors import stored_adjacency
 from spatialcausal.inputs.places import Places
 
-VARIANTS = ("nonspatial", "spatial", "spatial-rs", "affine", "affine-rs")
 THETA = {"sigma_u": 1.0, "sigma_z": 1.0, "phi_u": 0.0, "phi_z": 0.0, "rho": 0.0}  # with their values when absent
 
 
@@ -61,15 +61,20 @@ class Study:
             [[(d - phi_u * w) / sigma_u**2, cross], [cross, (d - phi_z * w) / sigma_z**2]], format="csr"
         )
 
+    def batches(self) -> Iterator[slice]:
+        """The draws, a few at a time, so that an array over draws and areas stays small."""
+        size = max(1, 1_000_000 // len(self.exposure))
+        return (slice(start, start + size) for start in range(0, self.record.draw_count, size))
+
     def theta_draws(self) -> Array:
-        count, record = len(self.record.flat("effect")), self.record
+        count, record = self.record.draw_count, self.record
         return np.column_stack(
             [record.flat(name) if name in record.posterior else np.full(count, x) for name, x in THETA.items()]
         )
 
     def scale_draws(self) -> Array:
         name = self.outcome.scale_name
-        return self.outcome.scale(self.record.flat(name) if name else np.ones(len(self.record.flat("effect"))))
+        return self.outcome.scale(self.record.flat(name) if name else np.ones(self.record.draw_count))
 
     def curve_at(self, exposures: Array, rows: Array | slice = slice(None)) -> Array:
         """Draws of f at each exposure."""

@@ -1,6 +1,6 @@
 """The one shape that every check has, and the checks that every fit gets."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
@@ -82,6 +82,22 @@ def accuracy(record: Record) -> Check:
         "leave a hyperparameter free over many orders of magnitude; a rougher kernel or tighter priors help."
     )
     return Check("Numerical accuracy", "fail", sentence, table)
+
+
+def autocorrelation_check(statistics: Mapping[str, pd.DataFrame], advice: str) -> Check:
+    """For each kind of residual, draws of Moran's I in the `observed` and in `simulated` data."""
+    rows = {
+        name: (*draws[["observed", "simulated"]].mean(), np.sqrt(draws.var().sum()))
+        for name, draws in statistics.items()
+    }
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["morans_i", "expected", "sd"]).rename_axis("residual")
+    values = "; ".join(f"{i:.3f} for the {name}, where {usual:.3f} is expected" for name, (i, usual, _) in rows.items())
+    if len(odd := table.index[(table["morans_i"] - table["expected"]).abs() > 3 * table["sd"]]):
+        sentence = (
+            f"The model misses the spatial pattern of the {' and the '.join(odd)}. Moran's I is {values}. {advice}"
+        )
+        return Check("Residual autocorrelation", "warn", sentence, table)
+    return Check("Residual autocorrelation", "pass", f"The residuals' Moran's I is {values}.", table)
 
 
 def mixing_columns(record: Record, summary: pd.DataFrame) -> pd.DataFrame:

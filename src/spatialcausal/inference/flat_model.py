@@ -63,7 +63,7 @@ class FlatModel:
         self._model = model
         with step("Compiling the model"), quiet_compiler(), pytensor.config.change_flags(mode=_mode()):
             self._point = self._starting_point(start)
-            self._start = np.concatenate([np.ravel(self._point[value.name]) for value in model.value_vars])
+            self.start = np.concatenate([np.ravel(self._point[value.name]) for value in model.value_vars])
             names = {variable.name for variable in model.free_RVs + model.deterministics}
             self._outputs = [variable for variable in model.unobserved_value_vars if variable.name in names]
             outputs, position = join_nonshared_inputs(self._point, self._outputs, model.value_vars)
@@ -93,7 +93,7 @@ class FlatModel:
         return (-logp, -gradient) if np.isfinite(logp) else (1e300, np.zeros(len(position)))
 
     def _normal_approximation(self) -> tuple[Array, Array]:
-        best = optimize.minimize(self._cost, self._start, jac=True)
+        best = optimize.minimize(self._cost, self.start, jac=True)
         if best.fun >= 1e300:
             raise InputError(_NO_DENSITY)
         nudges = 1e-3 * np.eye(len(best.x))
@@ -117,9 +117,9 @@ class FlatModel:
         self, settings: Settings, *, tune: int, target_accept: float, density: Density | None = None
     ) -> dict[str, xr.Dataset]:
         """`density` is a faster equal of the model's own, which releases the interpreter while it works."""
-        if not np.isfinite((density or self.density)(self._start)[0]):
+        if not np.isfinite((density or self.density)(self.start)[0]):
             raise InputError(_NO_DENSITY)
-        compiled = _for_nutpie(density or self.density, self._start, 1)
+        compiled = _for_nutpie(density or self.density, self.start, 1)
         groups = run_nuts(compiled, settings, tune=tune, target_accept=target_accept, cores=None if density else 1)
         return groups | {"posterior": self._constrain(groups["posterior"]["z"].values)}
 

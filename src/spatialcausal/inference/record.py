@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from spatialcausal.arrays import Array
-from spatialcausal.errors import InputError
+from spatialcausal.errors import InputError, require_count
 from spatialcausal.inference.stack import ArvizData, from_groups, to_groups
 
 FORMAT = 1
@@ -86,9 +86,15 @@ class Record:
         levels = [self.data[f"index_{level}"].values for level in range(len(names))]
         return pd.MultiIndex.from_arrays(levels, names=names) if len(names) > 1 else pd.Index(levels[0], name=names[0])
 
-    def rng(self, stream: int) -> np.random.Generator:
-        """Random numbers that are the same each time this fit is opened."""
-        return np.random.default_rng([self.meta["seed"], stream])
+    def rng(self, stream: int, seed: int | None = None) -> np.random.Generator:
+        """Random numbers that are the same each time this fit is opened. `seed` replaces the fit's own."""
+        if seed is not None:
+            require_count("seed", seed, 0)
+        return np.random.default_rng([self.meta["seed"] if seed is None else seed, stream])
+
+    @property
+    def draw_count(self) -> int:
+        return self.posterior.sizes["chain"] * self.posterior.sizes["draw"]
 
     def flat(self, name: str, group: str = "posterior") -> Array:
         """A variable with its chains laid end to end."""

@@ -19,6 +19,10 @@ ArvizData = Any  # `arviz.InferenceData` under ArviZ 0, `xarray.DataTree` under 
 _USES_DATATREE = not az.__version__.startswith("0.")
 
 
+def is_arviz(value: object) -> bool:
+    return isinstance(value, xr.DataTree if _USES_DATATREE else xr.DataTree | az.InferenceData)
+
+
 def to_groups(idata: ArvizData) -> dict[str, xr.Dataset]:
     if isinstance(idata, xr.DataTree):
         return {name: child.to_dataset() for name, child in idata.children.items()}

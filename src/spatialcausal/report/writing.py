@@ -6,13 +6,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from spatialcausal.errors import require_choice
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.storage import to_bytes, write_together
 from spatialcausal.progress import step
 from spatialcausal.report.page import Page, render
-
-_PAGES = {"border": "border"}
 
 
 def write(idata: ArvizData, directory: str | os.PathLike[str]) -> str:
@@ -21,8 +20,9 @@ def write(idata: ArvizData, directory: str | os.PathLike[str]) -> str:
     If anything fails, files already in the directory are left as they were.
     """
     record, directory = Record.read(idata), Path(directory)
+    require_choice("kind of fit", record.meta["question"], ("border", "regression", "confounding"))
     with step("Writing the report"):
-        page: Page = import_module(f"{__package__}.{_PAGES[record.meta['question']]}").page(idata)
+        page: Page = import_module(f"{__package__}.{record.meta['question']}").page(idata)
         write_together({
             directory / "posterior.nc": to_bytes(idata),
             directory / "summary.csv": _csv(page.summary.frame),

@@ -1,0 +1,59 @@
+"""`spatialcausal confounding`."""
+
+from typing import Annotated, Any
+
+from typer import Option
+
+import spatialcausal as sc
+from spatialcausal.cli import options
+from spatialcausal.cli.running import deliver, prior_spec, read_rows, running
+from spatialcausal.errors import require_choice
+
+_MODELS = ("nonspatial", "spatial", "spatial-rs", "affine", "affine-rs")
+
+
+def confounding(
+    data: options.Data,
+    formula: options.Formula,
+    exposure: Annotated[str, Option(metavar="COL", help="The column whose effect is wanted.")],
+    out: options.Out,
+    neighbors: options.Neighbors = None,
+    id: options.Id = None,
+    expected: Annotated[str | None, Option(metavar="COL", help="Expected counts, for the offset.")] = None,
+    trials: Annotated[str | None, Option(metavar="COL", help="Numbers of trials, for the binomial family.")] = None,
+    censored_below: Annotated[int | None, Option(metavar="N", help="Missing counts are below this.")] = None,
+    log_exposure: Annotated[bool, Option("--log-exposure", help="Model the exposure's logarithm as normal.")] = False,
+    family: Annotated[str, Option(help="poisson, gaussian, binomial or negative-binomial.")] = "poisson",
+    model: Annotated[str, Option(help=f"{', '.join(_MODELS)}.")] = "affine-rs",
+    knots: Annotated[int | None, Option(metavar="N", help="Fit a spline with N knots, not a line.")] = None,
+    x: options.X = None,
+    y: options.Y = None,
+    crs: options.Crs = None,
+    query: options.Query = None,
+    priors: options.Preset = "default",
+    fix: options.Fix = None,
+    seed: options.Seed = None,
+    draws: options.Draws = None,
+    tune: options.Tune = None,
+    chains: options.Chains = 4,
+    target_accept: options.TargetAccept = None,
+) -> None:
+    """Adjust an exposure's effect for an unmeasured spatial confounder."""
+    with running(out):
+        require_choice("model", model, _MODELS)
+        settings: dict[str, Any] = {
+            "family": family.replace("-", "_"),
+            "expected": expected,
+            "trials": trials,
+            "censored_below": censored_below,
+            "spline": None if knots is None else sc.confounding.Spline(knots),
+            "priors": prior_spec(priors, fix),
+        }
+        design = sc.confounding.Design(read_rows(data, query), exposure, neighbors=neighbors, id=id, x=x, y=y, crs=crs)
+        if model == "nonspatial":
+            built = sc.confounding.nonspatial(formula, design, **settings)
+        else:
+            builder = sc.confounding.affine_car if model.startswith("affine") else sc.confounding.spatial_car
+            transform = "log" if log_exposure else None
+            built = builder(formula, design, restricted=model.endswith("-rs"), exposure_transform=transform, **settings)
+        deliver(sc.fit(built, draws=draws, tune=tune, chains=chains, seed=seed, target_accept=target_accept), out)

@@ -1,0 +1,58 @@
+"""The report on a confounding fit."""
+
+from functools import partial
+
+from spatialcausal import confounding
+from spatialcausal.confounding.study import Study
+from spatialcausal.inference.stack import ArvizData
+from spatialcausal.report.page import Page, Plot, Table, interval, number
+
+_MEANINGS = {
+    "nonspatial": "This model adjusts for the covariates only.",
+    "spatial": "This model allows for a spatial pattern, but assumes that it is unrelated to the exposure.",
+    "affine": "This model adjusts for an unmeasured spatial confounder. It cannot tell one from a spatial mediator, "
+    "and misses any confounder that is not spatial.",
+}
+
+
+def page(idata: ArvizData) -> Page:
+    study, summary = Study.read(idata), confounding.summary(idata)
+    meta, ratio = study.record.meta, study.outcome.ratio_name
+    name, exposure, outcome = ratio or "effect", meta["exposure"], meta["outcome"]
+    verb = f"multiplies the {'odds' if ratio == 'odds_ratio' else 'rate'} of" if ratio else "changes"
+    subject = f"Having {exposure}" if meta["binary_exposure"] else f"One more unit of {exposure}"
+    average = " on average, along a curve" * bool(meta["spline"])
+    answer = [f"{subject} {verb} {outcome} by {interval(summary.loc[name], 3 + bool(ratio))}{average}."]
+    if not meta["binary_exposure"]:
+        per_sd = interval(summary.loc[f"{name}_per_sd"], 3 + bool(ratio))
+        answer.append(f"Per standard deviation of the exposure ({number(study.curve.sd, 4)}), that is {per_sd}.")
+    if "effect" not in meta["fixed"]:
+        answer.append(f"The effect is positive with probability {summary.loc['effect', 'prob_positive']:.2f}.")
+    plots = [
+        Plot("The effect", "Its posterior distribution.", partial(confounding.plot_effect, idata, ratio=bool(ratio))),
+        Plot(
+            "Exposure and response",
+            "The average outcome if every area had the same exposure.",
+            partial(confounding.plot_exposure_response, idata),
+        ),
+    ]
+    if study.has_confounder and study.places is not None:
+        caption = "What the outcome owes to place, beyond the exposure and the covariates."
+        plots.append(Plot("The confounder", caption, partial(confounding.plot_confounder, idata)))
+    edges = study.record.data.sizes.get("edge", 0)
+    return Page(
+        title=f"The effect of {exposure} on {outcome}",
+        answer=[*answer, _MEANINGS[study.variant.removesuffix("-rs")]],
+        checks=confounding.checks(idata),
+        summary=Table(
+            "Estimates",
+            "effect is per unit of the exposure, on the link scale. Intervals are 95%, equal-tailed.",
+            summary,
+        ),
+        plots=plots,
+        facts={
+            "Model": f"{study.variant}, {meta['family']} outcome",
+            "Areas": f"{len(study.exposure):,}, with {edges:,} pairs of neighbours",
+            "Transform of the exposure in the joint model": meta["exposure_transform"] or "none",
+        },
+    )
