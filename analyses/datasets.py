@@ -12,9 +12,11 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pooch
+import rdata
 import shapely
 
-from spatialcausal import border, confounding
+from spatialcausal import border, confounding, regression
+from spatialcausal.cli.demo import bundled
 
 HOST = "https://raw.githubusercontent.com"
 CACHE = Path(pooch.os_cache("spatialcausal"))
@@ -53,6 +55,10 @@ SOURCES = {
     ),
     "counties/data-mortality.csv": Source(
         f"{_COUNTIES}/data-mortality.csv", "e12b5e69c46b1155130d88786c21f281c30b0626612ea10321595c1b86f30789"
+    ),
+    "power_plants/analysis_dat.RData": Source(
+        "Ogunsolaia/spaci/c28bcf49e28d90cb374bd85e25c6489fdaeb3883/analysis_dat.RData",
+        "6a535fa9ec561b47f334a9d4d8b203ef62651d5c127bee791f339f2d1cb971ba",
     ),
     "nyc/rolling-sales.csv.zip": Source(
         "ogut77/InterviewSoostone/7b477561ee0529740b86e0d6f0f14b9ca5f01206/nyc-rolling-sales.csv.zip",
@@ -104,7 +110,15 @@ def _build_sales() -> pd.DataFrame:
     return sales
 
 
-_BUILDERS = {"nyc/sales.csv": _build_sales}
+def _build_plants() -> pd.DataFrame:
+    """Power plants and ozone (Papadogeorgou, Choirat and Zigler 2019), each with its nearest state."""
+    (plants,) = rdata.read_rda(path("power_plants/analysis_dat.RData")).values()
+    states = gpd.read_file(bundled("us_income/us48.shp"))
+    points = shapely.points(plants[["Fac.Longitude", "Fac.Latitude"]].to_numpy(float))
+    return plants.assign(state=states["STATE_ABBR"].to_numpy()[shapely.STRtree(states.geometry).nearest(points)])
+
+
+_BUILDERS = {"nyc/sales.csv": _build_sales, "power_plants/plants.csv": _build_plants}
 
 
 def school_districts() -> gpd.GeoDataFrame:
@@ -143,3 +157,21 @@ def counties() -> confounding.Design:
     """Cardiovascular deaths and poor access to supermarkets (Schnell and Papadogeorgou 2020)."""
     neighbors = path("counties/data-adjacency.csv")
     return confounding.Design(path("counties/data-combined.csv"), "PCT_HHNV1MI", neighbors=neighbors, id="FIPS")
+
+
+PLANT_COVARIATES = (
+    "pctCapacity_byHI + Phase2 + mean4MaxTemp + PctUrban + PctWhite + PctBlack + PctHisp + PctHighSchool + MedianHHInc"
+    " + PctPoor + PctOccupied + PctMovedIn5 + MedianHValue + logHeatInput + logPopPerSQM + mostlyGas + small_nunits"
+    " + med_nunits"
+)
+
+
+def plants() -> gpd.GeoDataFrame:
+    """473 power plants, in an equal-area projection. `ozone` is in parts per billion."""
+    table = pd.read_csv(path("power_plants/plants.csv")).eval("ozone = 1000 * mean4maxOzone")
+    points = gpd.points_from_xy(table["Fac.Longitude"], table["Fac.Latitude"], crs=4326)
+    return gpd.GeoDataFrame(table, geometry=points).to_crs(5070)
+
+
+def plant_design(table: gpd.GeoDataFrame | None = None) -> regression.Design:
+    return regression.Design(plants() if table is None else table, "SnCR", group="state")

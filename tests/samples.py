@@ -4,6 +4,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from scipy import linalg
 from scipy.spatial.distance import cdist
 
 import spatialcausal as sc
@@ -87,3 +88,26 @@ def squares(side):
 def area_map(side=12, **options):
     table = areas(grid_graph(side), **options).set_axis([f"area {i}" for i in range(side**2)])
     return gpd.GeoDataFrame(table, geometry=squares(side))
+
+
+REGRESSION_THETA = {
+    "independent": {"sigma_noise": 0.3},
+    "random_effects": {"sigma_spatial": 0.5, "sigma_noise": 0.3},
+    "icar": {"sigma_spatial": 0.5, "sigma_noise": 0.3},
+    "gp": {"lengthscale": 400.0, "sigma_spatial": 0.5, "sigma_noise": 0.3},
+}
+
+
+def sites(seed=0):
+    """Units whose treatment follows a spatial confounder, and a graph with two components and an island."""
+    rng, table = np.random.default_rng(seed), houses(62, seed)
+    table.loc[1, ["x", "y"]] = table.loc[0, ["x", "y"]]
+    table["u"] = surface(table[["x", "y"]].to_numpy(), rng)
+    table["z"] = (table["u"] - table["u"].mean() + 1.5 * rng.normal(size=62) > 0.3).astype(int)
+    table["price"] = 9 + table["z"] + 0.2 * table["rooms"] + 0.5 * table["u"] + 0.3 * rng.normal(size=62)
+    table["street"] = (table["x"] // 250 * 10 + table["y"] // 500).astype(str)
+    return table, linalg.block_diag(grid_graph(6), grid_graph(5), [[0]])
+
+
+def regression_design(table, w):
+    return sc.regression.Design(table, "z", group="street", neighbors=w, crs="planar")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from spatialcausal.errors import ConvergenceWarning, InputError, InputWarning
 
 if TYPE_CHECKING:
-    from spatialcausal import border, confounding, report
+    from spatialcausal import border, confounding, regression, report
     from spatialcausal.inference.checks import Check
     from spatialcausal.inference.fitting import attach, fit
     from spatialcausal.inference.storage import load, save
@@ -25,6 +25,7 @@ __all__ = [
     "fit",
     "load",
     "read_table",
+    "regression",
     "report",
     "save",
 ]

@@ -71,16 +71,21 @@ def posterior(draws: Array, label: str, prob: float, ax: Axes | None, reference:
     return ax
 
 
-def signed_map(places: Places | None, values: Array, label: str, ax: Axes | None) -> Axes:
-    """Polygons or points, coloured on a scale that is centred on zero."""
+def required(places: Places | None) -> Places:
     if places is None:
         raise InputError("A map needs places. Give the design polygons, or coordinate columns (x and y).")
+    return places
+
+
+def signed_map(places: Places | None, values: Array, label: str, ax: Axes | None) -> Axes:
+    """Polygons or points, coloured on a scale that is centred on zero."""
+    places = required(places)
     known, limit = places.known, np.quantile(np.abs(values), 0.99)
     canvas = Map(ax, places.points[known], places.plane.unit)
     if places.are_polygons:
-        colours = canvas.fill(places.plane.project_shapes(places.shapes[known]), values[known], "RdBu", limit)
+        colours = canvas.fill(places.plane.project_shapes(places.shapes[known]), values[known], "RdBu_r", limit)
     else:
-        colours = canvas.scatter(places.points[known], c=values[known], cmap="RdBu", vmin=-limit, vmax=limit)
+        colours = canvas.scatter(places.points[known], c=values[known], cmap="RdBu_r", vmin=-limit, vmax=limit)
     return canvas.finish(colours, label)
 
 
@@ -122,8 +127,11 @@ class Map:
         self.ax.set(xlim=(left, right), ylim=(bottom, top))
         return collection
 
+    def dot_sizes(self, weights: Array) -> Array:
+        return 30 * self._dot_size**0.5 * np.abs(weights) / np.abs(weights).max()
+
     def signed_weights(self, points: Array, weights: Array) -> None:
-        sizes = 30 * self._dot_size**0.5 * np.abs(weights) / np.abs(weights).max()
+        sizes = self.dot_sizes(weights)
         for chosen, colour, label in (
             (weights > 0, BLUE, "positive weight"),
             (weights <= 0, ORANGE, "negative weight"),

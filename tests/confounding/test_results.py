@@ -37,7 +37,7 @@ def test_the_joint_model_removes_the_bias_of_the_plain_one(confounding_fit, nons
     found = confounding.confounder(idata)
     assert found.geometry.equals(table.geometry) and found["mean"].corr(table["u"]) > 0.85
     assert verdicts(nonspatial_fit)["Residual autocorrelation"] == "warn"
-    assert verdicts(idata)["Residual autocorrelation"] == verdicts(idata)["The confounder is spatial"] == "pass"
+    assert verdicts(idata)["Residual autocorrelation"] == verdicts(idata)["Identification"] == "pass"
     ticks = confounding.plot_comparison([nonspatial_fit, idata]).get_yticklabels()
     assert [tick.get_text() for tick in ticks] == ["nonspatial", "affine-rs"]
 
@@ -112,9 +112,9 @@ def test_the_checks_say_when_nothing_is_identified(confounding_fit):
     idata = sc.fit(confounding.affine_car("deaths ~ smoking", design, expected="size", restricted=False), seed=1)
     doubts = {name for name, verdict in verdicts(idata).items() if verdict == "warn"}
     assert doubts >= {
-        "The confounder is spatial",
-        "The data inform rho",
-        "The confounder is smoother than the exposure",
+        "Identification",
+        "Information about rho",
+        "Spatial scales",
     }
     with pytest.raises(sc.InputError, match="to the same data"):
         confounding.checks(confounding_fit[2], unrestricted=idata)

@@ -2,7 +2,7 @@
 
 import typer
 
-from spatialcausal.cli import border, confounding, demo, report
+from spatialcausal.cli import border, confounding, demo, regression, report
 
 app = typer.Typer(
     help="Fully Bayesian causal inference about places.",
@@ -11,7 +11,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo.demo, border.border, confounding.confounding, report.report):
+for command in (demo.demo, border.border, regression.regression, confounding.confounding, report.report):
     app.command()(command)
 
 

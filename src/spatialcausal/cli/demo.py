@@ -27,6 +27,11 @@ def _border() -> "pm.Model":
     return sc.border.two_gp("np.log(PRICE) ~ np.log(SQFT) + NBATH + AGE + np.log(LOTSZ) + DWELL", design)
 
 
+def _regression() -> "pm.Model":
+    design = sc.regression.Design(bundled("baltim/baltim.shp"), "AC", crs="planar")
+    return sc.regression.gp("np.log(PRICE) ~ np.log(SQFT) + NBATH + AGE + np.log(LOTSZ) + DWELL + CITCOU", design)
+
+
 def _confounding() -> "pm.Model":
     areas = sc.read_table(bundled("tokyo/tokyomet262.shp"))
     areas = areas.merge(sc.read_table(bundled("tokyo/Tokyomortality.csv")), left_on="AreaID", right_on="IDnum0")
@@ -39,6 +44,7 @@ _DEMOS = {
         "Do house prices jump on leaving Baltimore? 211 sales from 1978 (Dubin 1992); CITCOU is 1 outside the city.",
         _border,
     ),
+    "regression": ("What is air conditioning (AC) worth, among neighbouring houses in the same sales?", _regression),
     "confounding": (
         "Does unemployment (UNEMP, in percent) raise working-age mortality? 262 municipalities around Tokyo in "
         "1990 (Nakaya and others 2005).",

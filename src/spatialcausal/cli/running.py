@@ -60,17 +60,21 @@ def read_rows(path: Path, query: str | None) -> "pd.DataFrame":
     return kept
 
 
-def prior_spec(preset: str, fixes: list[str] | None) -> dict[str, Any]:
-    spec: dict[str, Any] = {"preset": preset}
-    for fix in fixes or []:
-        name, _, value = (part.strip() for part in fix.partition("="))
-        if name in spec:
-            raise InputError(f"--fix gives {name} twice.")
+def assignments(option: str, texts: list[str], example: str) -> dict[str, float]:
+    values: dict[str, float] = {}
+    for text in texts:
+        name, _, value = (part.strip() for part in text.partition("="))
+        if name in values:
+            raise InputError(f"{option} gives {name} twice.")
         try:
-            spec[name] = float(value)
+            values[name] = float(value)
         except ValueError:
-            raise InputError(f"--fix takes NAME=NUMBER, such as sigma_noise=0.4; got {fix!r}.") from None
-    return spec
+            raise InputError(f"{option} takes NAME=NUMBER, such as {example}; got {text!r}.") from None
+    return values
+
+
+def prior_spec(preset: str, fixes: list[str] | None) -> dict[str, Any]:
+    return {"preset": preset, **assignments("--fix", fixes or [], "sigma_noise=0.4")}
 
 
 def deliver(idata: Any, out: Path) -> None:

@@ -51,28 +51,36 @@ def _unrestricted_twin(study: Study, unrestricted: ArvizData) -> Study:
 
 
 def _scales(study: Study) -> Check:
-    name, gap = "The confounder is smoother than the exposure", study.record.flat("phi_u") - study.record.flat("phi_z")
+    name, gap = "Spatial scales", study.record.flat("phi_u") - study.record.flat("phi_z")
     table = pd.DataFrame([from_draws(gap, 0.95, signed=not study.restricted)], index=["phi_u − phi_z"])
     if not np.ptp(gap):
         return Check(name, "warn", "phi_u and phi_z are both fixed, so the data were not asked.", table)
     if not study.restricted:
         chance = np.mean(gap > 0)
-        sentence = f"In the unrestricted model, phi_u exceeds phi_z with probability {chance:.2f}."
+        sentence = (
+            f"In the unrestricted model, the confounder is smoother than the exposure with probability {chance:.2f}."
+        )
         if chance >= 0.9:
             return Check(name, "pass", sentence, table)
         doubt = "contradict" if chance <= 0.1 else "do not settle"
         return Check(name, "warn", f"{sentence} The data {doubt} this, and the adjustment is weaker without it.", table)
     if gap.mean() > 3 * gap.std():
-        return Check(name, "pass", f"This is assumed, but phi_u − phi_z, at {gap.mean():.2g}, stays clear of 0.", table)
+        return Check(
+            name,
+            "pass",
+            f"The restriction does not bind: phi_u − phi_z is {gap.mean():.2g}, well above 0.",
+            table,
+        )
     sentence = (
-        f"This is assumed, and the draws of phi_u − phi_z ({gap.mean():.2g}, sd {gap.std():.2g}) come near that "
-        "limit. To see what the data alone say, fit with restricted=False (--model affine)."
+        "The confounder is assumed to be smoother than the exposure, and phi_u − phi_z "
+        f"({gap.mean():.2g}, sd {gap.std():.2g}) comes near that limit. "
+        "To see what the data alone say, fit with restricted=False (--model affine)."
     )
     return Check(name, "warn", sentence, table)
 
 
 def _identification(study: Study) -> Check:
-    name, phi_u = "The confounder is spatial", study.record.flat("phi_u")
+    name, phi_u = "Identification", study.record.flat("phi_u")
     table, chance = pd.DataFrame([from_draws(phi_u, 0.95)], index=["phi_u"]), np.mean(np.abs(phi_u) < _WEAK_PHI)
     if chance > 0.025:
         sentence = (
@@ -112,7 +120,7 @@ def _rho_learned(study: Study) -> Check:
     sentence = f"The sd of rho goes from {prior_sd:.2g} in the prior to {sd:.2g} in the posterior."
     if weak := sd**2 > prior_sd**2 / 2:
         sentence += " The data say little about it, so the adjustment for confounding leans on the prior."
-    return Check("The data inform rho", "warn" if weak else "pass", sentence, table, partial(plots.plot_rho, draws))
+    return Check("Information about rho", "warn" if weak else "pass", sentence, table, partial(plots.plot_rho, draws))
 
 
 def _effect_by_rho(study: Study) -> Check:

@@ -14,29 +14,30 @@ from spatialcausal.inference.recipe import Recipe, Settings
 from spatialcausal.inference.record import Record
 from spatialcausal.memory import require_memory
 
-DRAWS, TUNE, TARGET_ACCEPT = 1000, 300, 0.8
+_TUNE = 300
+_LARGE_GRAPH = 1000  # areas. Smaller graphs say less about rho, so they need more and finer steps.
 _TOLERANCE = 0.01
 _LARGE = ("latent", "confounder", "latent_exposure")
 
 
 class ConfoundingRecipe(Recipe):
-    draws = DRAWS
-
     def __init__(
         self, record: Record, rule: tuple[Array, Array] | None, constants: dict[str, Array], shortcut: Shortcut
     ) -> None:
         super().__init__(record)
         self.rule, self.constants, self.shortcut = rule, constants, shortcut
+        delicate = Study(record).affine and len(record.outcome) < _LARGE_GRAPH
+        self.draws, self._target_accept = (2000, 0.9) if delicate else (1000, 0.8)
 
     def sample(self, model: pm.Model, settings: Settings) -> Record:
         areas = len(self.record.outcome)
         require_memory(
-            50 * areas * settings.chains * (settings.draws + (settings.tune or TUNE)) * (self.rule is not None),
+            50 * areas * settings.chains * (settings.draws + (settings.tune or _TUNE)) * (self.rule is not None),
             f"Keeping {settings.chains} chains of {settings.draws:,} draws for {areas:,} areas",
             "Lower draws or chains.",
         )
         fast = density(self.shortcut.compile(model), self.constants) if self.shortcut.applies(model) else None
-        groups = FlatModel(model, {}).sample(settings, tune=TUNE, target_accept=TARGET_ACCEPT, density=fast)
+        groups = FlatModel(model, {}).sample(settings, tune=_TUNE, target_accept=self._target_accept, density=fast)
         posterior = groups["posterior"]
         # These are nearly all of the file, and single precision is far finer than their Monte Carlo error.
         large = {name: posterior[name].astype(np.float32) for name in _LARGE if name in posterior}

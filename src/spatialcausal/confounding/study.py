@@ -40,7 +40,7 @@ class Study:
 
     @cached_property
     def adjacency(self) -> sparse.csr_array:
-        return stored_adjacency(self.record.data)
+        return stored_adjacency(self.record.data, len(self.exposure))
 
     @cached_property
     def places(self) -> Places | None:

@@ -41,6 +41,15 @@ class CoefficientSystem:
         q = self._fixed_count
         return self._finish(noise[:, :q], np.sqrt(self._shrink) * (noise[:, q:] @ self._vectors))
 
+    def quadratic(self, vectors: Array) -> Array:
+        """vᵀM⁻¹v for each row v of `vectors`, with a row for each distinct M."""
+        q = self._fixed_count
+        ridge = vectors[:, q:] @ self._vectors
+        total = self._shrink @ ridge.T**2
+        for row in self._inverse_root.transpose(1, 0, 2):
+            total += (row @ vectors[:, :q].T - (self._shrink * (row @ self._cross.T)) @ ridge.T) ** 2
+        return total
+
     def mean_inverse(self) -> Array:
         """M⁻¹, averaged over the rows."""
         q = self._fixed_count

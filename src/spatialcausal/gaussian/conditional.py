@@ -163,6 +163,22 @@ class Conditional:
         return total / len(self.interpolation)
 
 
+def refinements(model: LinearModel, draws: Array, target: Target) -> Iterator[tuple[Conditional, bool]]:
+    """The target from more and more anchors, each time with whether it is exact."""
+    noise = draws[:, model.noise_index]
+    shapes = np.hstack([draws @ np.vstack(model.shape_maps).T, noise - noise[:, :1]])
+    anchors: dict[int, Anchor] = {}
+    for indices, interpolation, exact in anchor_sets(shapes):
+        with step("Computing the effects", len(indices) - len(anchors)) as tick:
+            for index in indices:
+                if index not in anchors:
+                    anchors[index] = _anchor(model, draws, index, target)
+                    tick()
+        yield Conditional([anchors[index] for index in indices], interpolation), exact
+        if len(anchors) > _MOST_ANCHORS:
+            return
+
+
 def condition(
     model: LinearModel,
     draws: Array,
@@ -170,22 +186,14 @@ def condition(
     watch: Callable[[Conditional], Conditional] = lambda result: result,
 ) -> Conditional:
     """The target given each row of `draws`. `watch` picks out the quantities whose accuracy counts."""
-    noise = draws[:, model.noise_index]
-    shapes = np.hstack([draws @ np.vstack(model.shape_maps).T, noise - noise[:, :1]])
-    anchors: dict[int, Anchor] = {}
     previous = None
-    with step("Computing the effects") as tick:
-        for indices, interpolation, exact in anchor_sets(shapes):
-            for index in indices:
-                if index not in anchors:
-                    anchors[index] = _anchor(model, draws, index, target)
-                    tick()
-            result = Conditional([anchors[index] for index in indices], interpolation)
+    with step("Computing the effects"):
+        for result, exact in refinements(model, draws, target):
             if exact:
                 break
             watched = watch(result)
             result = replace(result, error=np.inf if previous is None else _change(previous, watched))
-            if result.error < TOLERANCE or len(anchors) > _MOST_ANCHORS:
+            if result.error < TOLERANCE:
                 break
             previous = watched
     return result

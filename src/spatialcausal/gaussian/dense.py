@@ -3,10 +3,11 @@
 import numpy as np
 from scipy import linalg, sparse
 from scipy.linalg import lapack
+from scipy.sparse.linalg import LinearOperator
 
 from spatialcausal.arrays import Array
 from spatialcausal.gaussian.kernels import WIDEST_STEP, correlation
-from spatialcausal.gaussian.structure import Factor, Structure
+from spatialcausal.gaussian.structure import Factor, Field
 from spatialcausal.memory import require_memory
 
 
@@ -42,14 +43,14 @@ class _Block:
         return at_sites, columns - self.indicators @ at_sites
 
 
-class DenseSurfaces(Structure):
+class DenseSurfaces(Field):
     """A = I + r·C, where C correlates only units with the same `surface` label."""
 
     parameters = ("lengthscale", "sigma_spatial")
 
     def __init__(self, points: Array, surface: Array, kernel: str) -> None:
         self.points, self.surface, self.kernel = points, surface, kernel
-        self.widest_step = WIDEST_STEP[kernel]
+        self.size, self.widest_step = len(points), WIDEST_STEP[kernel]
         self._blocks = [_Block(np.flatnonzero(surface == label), points) for label in np.unique(surface)]
         sizes = np.array([len(block.sites) for block in self._blocks], dtype=float)
         require_memory(
@@ -71,13 +72,36 @@ class DenseSurfaces(Structure):
                 solved[block.rows] = within
             return solved
 
-        return Factor(2 * sum(np.log(np.diag(root)).sum() for root in roots), solve)
+        def inverse_diagonal() -> Array:
+            diagonal = np.empty(self.size)
+            for block, root in zip(self._blocks, roots, strict=True):
+                diagonal[block.rows] = 1 + block.indicators**2 @ (lapack.dpotri(root, lower=1)[0].diagonal() - 1)
+            return diagonal
 
-    def simulate(self, shape: Array, rng: np.random.Generator, count: int) -> Array:
-        draws = rng.standard_normal((len(self.points), count))
+        return Factor(2 * sum(np.log(np.diag(root)).sum() for root in roots), solve, inverse_diagonal)
+
+    def _operator(self, shape: Array) -> LinearOperator:
+        """With the matrices kept, since an eigensolver multiplies hundreds of times."""
+        signals = [block.signal(self.kernel, shape[0]) for block in self._blocks]
+
+        def multiply(columns: Array) -> Array:
+            product = np.empty(columns.shape)
+            for block, signal in zip(self._blocks, signals, strict=True):
+                product[block.rows] = block.indicators @ (signal @ (block.indicators.T @ columns[block.rows]))
+            return product
+
+        return LinearOperator((self.size,) * 2, multiply, matmat=multiply, dtype=float)
+
+    def correlate(self, shape: Array, columns: Array) -> Array:
+        return self._operator(shape).matmat(columns)
+
+    def simulate_field(self, shape: Array, rng: np.random.Generator, count: int) -> Array:
+        draws = np.empty((self.size, count))
         for block in self._blocks:
-            at_sites, within = block.split(draws[block.rows])
-            draws[block.rows] = within + block.indicators @ (block.cholesky(self.kernel, shape) @ at_sites)
+            # Pivoting lets the factorisation stop where a smooth kernel's matrix runs out of rank.
+            root, pivots, rank, _ = lapack.dpstrf(block.signal(self.kernel, shape[0]), lower=1, overwrite_a=1)
+            at_sites = np.tril(root)[:, :rank] @ rng.standard_normal((rank, count))
+            draws[block.rows] = block.indicators @ at_sites[np.argsort(pivots)]
         return draws
 
     def sweep(self, leading: Array, ratios: Array, columns: Array) -> tuple[Array, Array]:

@@ -77,6 +77,34 @@ class TabulatedLikelihood:
             self._direct[part] = key, rows
         return self._direct[part][1]
 
+    def straightening(self) -> Callable[[Array], tuple[Array, Array]]:
+        """A change of variables for the sampler: `log_theta` and its Jacobian matrix, whose determinant is 1.
+
+        Given a part's shape, the data fix its overall scale tightly, along a ridge that bends as the noise
+        trades off with the field. Measuring the scale from that ridge removes the bend.
+        """
+        model, k = self.model, self.model.design.shape[1]
+        grams = [self._statistics(i, to @ self.mode)[0, 1:] for i, to in enumerate(model.shape_maps)]
+        gram = (np.exp(-2 * self.mode[model.noise_index]) @ grams).reshape(k + 1, k + 1)
+        v = np.append(-np.linalg.solve(gram[:k, :k] + np.diag(model.prior_precision(self.mode)), gram[:k, k]), 1)
+        residual, identity, parts = np.outer(v, v).ravel(), np.eye(len(self.mode)), []
+        for i, part in enumerate(model.parts):
+            sigmas = [name + part.suffix for name in (*part.structure.parameters, "sigma_noise") if "sigma" in name]
+            together = np.isin(model.names, sigmas)
+            if i in self._tables and self._free[together].all():
+                parts.append((i, together / 2, grams[i] @ residual))
+
+        def straighten(x: Array) -> tuple[Array, Array]:
+            log_theta, jacobian = x, identity
+            for i, direction, at_mode in parts:
+                squares = self._tables[i](model.shape_maps[i] @ x)[:, 1:] @ residual
+                if squares[0] > 0:
+                    log_theta = log_theta + direction * np.log(squares[0] / at_mode)
+                    jacobian = jacobian + np.outer(direction, squares[1:] / squares[0] @ model.shape_maps[i])
+            return log_theta, jacobian
+
+        return straighten
+
     def _covers(self, part: int, log_shapes: Array) -> Array:
         low, high = self._trusted[part]
         return np.all((log_shapes >= low - 1e-9) & (log_shapes <= high + 1e-9), axis=-1)

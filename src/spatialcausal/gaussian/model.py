@@ -128,6 +128,15 @@ class LinearModel:
             solved[part.rows] = factor.solve(columns[part.rows]) * np.exp(-2 * log_theta[self.noise_index[i]])
         return solved
 
+    def solve_with_diagonal(self, log_theta: Array, columns: Array) -> tuple[Array, Array]:
+        """`solve`, and the diagonal of Cov(e)⁻¹."""
+        solved, diagonal = np.empty(columns.shape), np.empty(len(self.y))
+        for i, part in enumerate(self.parts):
+            factor, scale = part.structure.factor(self.shape(i, log_theta)), np.exp(-2 * log_theta[self.noise_index[i]])
+            solved[part.rows] = scale * factor.solve(columns[part.rows])
+            diagonal[part.rows] = scale * factor.inverse_diagonal()
+        return solved, diagonal
+
     def simulate(self, log_theta: Array, rng: np.random.Generator, count: int) -> Array:
         """`count` outcomes as columns. A coefficient with a flat prior stays at its least-squares value."""
         precision = self.prior_precision(log_theta)

@@ -33,7 +33,8 @@ class Check:
 
 
 def fit_checks(record: Record) -> list[Check]:
-    return [convergence(record), *([accuracy(record)] if "approximations" in record.meta else [])]
+    applies = {convergence: record.meta["monitored"], accuracy: "approximations" in record.meta}
+    return [check(record) for check, wanted in applies.items() if wanted]
 
 
 def mixing_table(record: Record) -> pd.DataFrame:
@@ -50,7 +51,7 @@ def convergence(record: Record) -> Check:
     divergences = int(stats["diverging"].sum()) if stats is not None and "diverging" in stats else 0
     problems = []
     if divergences:
-        problems.append(f"{divergences:,} draws diverged, so raise target_accept towards 1")
+        problems.append(f"{divergences:,} of the draws diverged, so raise target_accept towards 1")
     if table["r_hat"].isna().any():
         problems.append("R-hat cannot be computed, so run at least two chains that move")
     if len(apart := table.index[table["r_hat"] > HIGHEST_R_HAT]):

@@ -48,7 +48,7 @@ def fit(
     if target_accept is not None and not 0 < target_accept < 1:
         raise InputError(f"target_accept must be between 0 and 1; got {target_accept!r}.")
     with silenced(not progress):
-        return _deliver(recipe.sample(model, Settings(draws, tune, chains, _seed(seed), target_accept)))
+        return _deliver(recipe.sample(model, Settings(draws, tune, chains, chosen_seed(seed), target_accept)))
 
 
 def attach(idata: ArvizData, model: "pm.Model", *, seed: int | None = None) -> ArvizData:
@@ -61,10 +61,10 @@ def attach(idata: ArvizData, model: "pm.Model", *, seed: int | None = None) -> A
         groups["observed_data"]["y"], recipe.record.outcome, equal_nan=True
     ):
         raise InputError("These draws were fitted to another outcome. Pass the model that was sampled.")
-    return _deliver(recipe.adopt(groups, _seed(seed)))
+    return _deliver(recipe.adopt(groups, chosen_seed(seed)))
 
 
-def _seed(seed: int | None) -> int:
+def chosen_seed(seed: int | None) -> int:
     if seed is None:
         return int(np.random.default_rng().integers(2**31))
     require_count("seed", seed, 0)

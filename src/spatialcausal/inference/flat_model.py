@@ -32,6 +32,7 @@ from spatialcausal.inference.stack import quiet_compiler
 from spatialcausal.progress import step
 
 Density = Callable[[Array], tuple[float, Array]]
+Straightening = Callable[[Array], tuple[Array, Array]]
 _NO_DENSITY = "The model has no finite density at its starting point. Check any priors you set."
 
 
@@ -88,30 +89,31 @@ class FlatModel:
         logp, gradient = self._function(position)
         return float(logp), gradient
 
-    def _cost(self, position: Array) -> tuple[float, Array]:
-        logp, gradient = self.density(position)
-        return (-logp, -gradient) if np.isfinite(logp) else (1e300, np.zeros(len(position)))
+    def sample_whitened(self, settings: Settings, straighten: Straightening | None) -> dict[str, xr.Dataset]:
+        """For a handful of parameters: sample in coordinates that make the posterior roughly a standard normal.
 
-    def _normal_approximation(self) -> tuple[Array, Array]:
-        best = optimize.minimize(self._cost, self.start, jac=True)
-        if best.fun >= 1e300:
-            raise InputError(_NO_DENSITY)
-        nudges = 1e-3 * np.eye(len(best.x))
-        hessian = np.array([self._cost(best.x + h)[1] - self._cost(best.x - h)[1] for h in nudges]) / 2e-3
-        curvatures, directions = np.linalg.eigh((hessian + hessian.T) / 2)
-        return best.x, (directions / np.sqrt(np.maximum(curvatures, 0.25))) @ directions.T
+        `straighten` gives a position and its Jacobian matrix, which must have determinant 1.
+        """
 
-    def sample_whitened(self, settings: Settings) -> dict[str, xr.Dataset]:
-        """For a handful of parameters: sample in coordinates that make the posterior roughly a standard normal."""
-        mode, root = self._normal_approximation()
+        def straight(x: Array) -> tuple[float, Array]:
+            if straighten is None or not np.isfinite(x).all():
+                return self.density(x)
+            position, jacobian = straighten(x)
+            logp, gradient = self.density(position)
+            return logp, gradient @ jacobian
+
+        mode, root = _normal_approximation(straight, self.start)
 
         def density(z: Array) -> tuple[float, Array]:
-            logp, gradient = self.density(mode + root @ z)
+            logp, gradient = straight(mode + root @ z)
             return logp, gradient @ root
 
         # One core: the density is Python code, and a second thread would only wait for the interpreter.
         groups = run_nuts(_for_nutpie(density, np.zeros(len(mode)), 2), settings, tune=300, target_accept=0.85, cores=1)
-        return groups | {"posterior": self._constrain(mode + groups["posterior"]["z"].values @ root)}
+        positions = mode + groups["posterior"]["z"].values @ root
+        if straighten is not None:
+            positions = np.apply_along_axis(lambda x: straighten(x)[0], -1, positions)
+        return groups | {"posterior": self._constrain(positions)}
 
     def sample(
         self, settings: Settings, *, tune: int, target_accept: float, density: Density | None = None
@@ -136,6 +138,21 @@ class FlatModel:
             posterior[variable.name] = ("chain", "draw", *dims), column
         labels = {dim: list(values) for dim, values in self._model.coords.items() if values and dim in posterior.dims}
         return posterior.assign_coords(labels)
+
+
+def _normal_approximation(density: Density, start: Array) -> tuple[Array, Array]:
+    """The mode, and a square root of the covariance there."""
+
+    def cost(position: Array) -> tuple[float, Array]:
+        logp, gradient = density(position)
+        return (-logp, -gradient) if np.isfinite(logp) else (1e300, np.zeros(len(position)))
+
+    best = optimize.minimize(cost, start, jac=True)
+    if best.fun >= 1e300:
+        raise InputError(_NO_DENSITY)
+    hessian = np.array([cost(best.x + h)[1] - cost(best.x - h)[1] for h in 1e-3 * np.eye(len(start))]) / 2e-3
+    curvatures, directions = np.linalg.eigh((hessian + hessian.T) / 2)
+    return best.x, (directions / np.sqrt(np.maximum(curvatures, 0.25))) @ directions.T
 
 
 def _for_nutpie(density: Density, start: Array, jitter: float) -> Any:

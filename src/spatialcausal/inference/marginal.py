@@ -8,10 +8,11 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
+from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError
 from spatialcausal.gaussian.likelihood import TOLERANCE, TabulatedLikelihood
 from spatialcausal.gaussian.model import LinearModel
-from spatialcausal.inference.flat_model import FlatModel
+from spatialcausal.inference.flat_model import FlatModel, Straightening
 from spatialcausal.inference.hyperparameters import LogNormal, log_draws
 from spatialcausal.inference.likelihood_op import observe
 from spatialcausal.inference.priors import Priors
@@ -65,12 +66,27 @@ class _MarginalRecipe(Recipe):
         flat = FlatModel(model, start)
         with self.likelihood.table_only():
             for attempt in range(1, _MOST_ATTEMPTS + 1):
-                record = self.record.with_groups(**flat.sample_whitened(settings))
+                record = self.record.with_groups(**flat.sample_whitened(settings, self._straightening(model)))
                 error, sound = self.likelihood.verify(draws := log_draws(record))
                 if sound or attempt == _MOST_ATTEMPTS:
                     break
                 self.likelihood.refine(draws)
         return self._finish(record, error, settings.seed)
+
+    def _straightening(self, model: pm.Model) -> Straightening | None:
+        """None unless the sampler moves just the logarithms of the hyperparameters."""
+        names, fixed = self.likelihood.model.names, self.record.meta["fixed"]
+        if [value.name for value in model.value_vars] != [f"{name}_log__" for name in names if name not in fixed]:
+            return None
+        whole, free = self.likelihood.straightening(), np.flatnonzero([name not in fixed for name in names])
+
+        def straighten(position: Array) -> tuple[Array, Array]:
+            log_theta = self.likelihood.mode.copy()
+            log_theta[free] = position
+            log_theta, jacobian = whole(log_theta)
+            return log_theta[free], jacobian[free][:, free]
+
+        return straighten
 
     def adopt(self, groups: dict[str, xr.Dataset], seed: int) -> Record:
         record = Record({**groups, **self.record.groups}, self.record.meta)

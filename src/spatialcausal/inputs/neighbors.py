@@ -56,9 +56,9 @@ def from_edges(first: Array, second: Array, size: int) -> sparse.csr_array:
     return ((matrix + matrix.T) > 0).astype(float)
 
 
-def stored_adjacency(data: Any) -> sparse.csr_array:
+def stored_adjacency(data: Any, size: int) -> sparse.csr_array:
     edges = data["edges"].values
-    return from_edges(edges[:, 0], edges[:, 1], data.sizes["unit"])
+    return from_edges(edges[:, 0], edges[:, 1], size)
 
 
 def read_neighbors(source: Any, table: pd.DataFrame, id_column: str | None) -> Neighbors:

@@ -1,0 +1,119 @@
+"""The five estimators under an unmeasured confounder, on the power plants' places, covariates and treatment.
+
+The design is that of Woodward, Dominici and Zubizarreta; the outcome's terms in the covariates are ours. Only
+the outcome changes between data sets, so the posterior of the hyperparameters is found on one grid for them
+all. The script checks that against `fit` on one data set.
+"""
+
+from itertools import product
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from scipy import special
+from scipy.spatial.distance import cdist
+
+import spatialcausal as sc
+from analyses.datasets import PLANT_COVARIATES, plant_design, plants
+from analyses.output import save_figure, save_table, with_sd
+from analyses.power_plants import BUILDERS, EIGENVECTORS
+from spatialcausal import plotting, regression
+from spatialcausal.arrays import Array
+from spatialcausal.inference.hyperparameters import lengthscale_prior
+from spatialcausal.regression.study import Study
+
+REPLICATES, FORMULA = 500, f"ozone ~ {PLANT_COVARIATES}"
+LOG_RATIOS, LOG_SCALES = np.arange(-10, 10, 0.25), np.linspace(-0.15, 0.15, 11)
+
+
+def scenarios(study: Study) -> dict[tuple[str, str], Array]:
+    """Outcomes as columns. The effect on the treated is 1 in all of them."""
+    rng, z, points = np.random.default_rng(1), study.treatment[:, None], study.record.data["location"].values
+    x, state = (study.covariates - study.covariates.mean(axis=0)) / study.covariates.std(axis=0), plants()["state"]
+    smoothers = {
+        "group": np.equal.outer(state.to_numpy(), state.to_numpy()),
+        "neighbours": study.adjacency.toarray(),
+        "distance": np.exp(-cdist(points, points) / 100e3),
+    }
+    heat, linear = (
+        x[:, [study.record.meta["covariates"].index("mean4MaxTemp")]],
+        x @ rng.normal(0, 0.2, (x.shape[1], 1)),
+    )
+    extras = {"linear": 0, "interaction": z * (heat - heat[z == 1].mean()), "nonlinear": 0.5 * heat**2}
+    outcomes = {}
+    for (confounder, smoother), (form, extra) in product(smoothers.items(), extras.items()):
+        u = smoother @ rng.normal(z, 0.1, (len(z), REPLICATES)) / smoother.sum(axis=1, keepdims=True)
+        outcomes[confounder, form] = rng.normal(linear + extra + z - 0.5 * u, 0.1)
+    return outcomes
+
+
+def posterior(study: Study, outcomes: Array) -> tuple[Array, Array]:
+    """For each outcome, the effect's posterior mean and its probability of being below 1, under default priors."""
+    design, structure = study.model.design, study.model.parts[0].structure
+    (n, k), prior = design.shape, lengthscale_prior(study.record.data["location"].values)
+    even_share = np.log(np.linalg.lstsq(design, outcomes)[1] / (n - k) / 2) / 2
+    steps = {"lengthscale": np.arange(-5, 4.1, 0.4), "sigma_spatial": LOG_RATIOS}
+    log_weights, means, below = [], [], []
+    for node in product(*(steps[name] for name in structure.parameters)):
+        factor = structure.factor(np.exp(node) * [prior.median, 1][2 - len(node) :])
+        solved = factor.solve(design)
+        covariance, scores = np.linalg.inv(design.T @ solved), solved.T @ outcomes
+        squares = np.sum(outcomes * factor.solve(outcomes), axis=0) - np.sum(scores * (covariance @ scores), axis=0)
+        log_noise = np.log(squares / (n - k)) / 2 + LOG_SCALES[:, None]
+        deviance = factor.log_determinant - np.linalg.slogdet(covariance)[1] + 2 * (n - k) * log_noise
+        deviance += squares * np.exp(-2 * log_noise) + (log_noise - even_share) ** 2
+        if node:
+            deviance += (log_noise + node[-1] / 2 - even_share) ** 2 + sum((x / prior.log_sd) ** 2 for x in node[:-1])
+        mean, sd = covariance[1] @ scores / study.treatment.std(), np.sqrt(covariance[1, 1]) / study.treatment.std()
+        log_weights.append(special.logsumexp(-deviance / 2, axis=0))
+        means.append(mean)
+        below.append(np.sum(special.softmax(-deviance / 2, 0) * special.ndtr((1 - mean) / sd / np.exp(log_noise)), 0))
+    weights = special.softmax(log_weights, axis=0)
+    return np.sum(weights * means, axis=0), np.sum(weights * below, axis=0)
+
+
+def estimates() -> tuple[list[tuple[str, str]], dict[str, tuple[Array, Array]]]:
+    weighting = regression.spatial_weighting(FORMULA, plant_design(), eigenvectors=EIGENVECTORS, seed=1)
+    cases = scenarios(Study.read(weighting))
+    outcomes, found = np.hstack(list(cases.values())), {}
+    design = plant_design(plants().assign(ozone=outcomes[:, 0]))
+    for build in BUILDERS:
+        idata = sc.fit(build(FORMULA, design), seed=1)
+        found[build.__name__], row = posterior(Study.read(idata), outcomes), regression.summary(idata).loc["effect"]
+        if abs(found[build.__name__][0][0] - row["mean"]) > 0.05 * row["sd"]:
+            raise RuntimeError(f"The grid disagrees with the sampler for {build.__name__}.")
+    squares = regression.spatial_weighting(
+        f"{FORMULA} + I(mean4MaxTemp**2)", plant_design(), eigenvectors=EIGENVECTORS, seed=1
+    )
+    for name, idata in {"spatial_weighting": weighting, "weighting, with the square": squares}.items():
+        study = Study.read(idata)
+        found[name] = study.weights @ outcomes, np.mean(study.weighted_sums(outcomes) < 1, axis=0)
+    return list(cases), found
+
+
+def main() -> None:
+    (cases, found), rows = estimates(), []
+    figure = Figure(figsize=(11, 5), layout="constrained")
+    ax = plotting.axes(figure.subplots())
+    for position, (method, results) in enumerate(found.items()):
+        errors, below = np.reshape(results[0] - 1, (len(cases), -1)), np.reshape(results[1], (len(cases), -1))
+        x, colour = np.arange(len(cases)) + (position - 2.5) / 8, plotting.PALETTE[position]
+        ax.vlines(x, *np.quantile(errors, [0.025, 0.975], axis=1), color=colour)
+        ax.plot(x, errors.mean(axis=1), "os^vDP"[position], color=colour, markersize=5, label=method)
+        for case, error, tail in zip(cases, errors, below, strict=True):
+            bias, covered = (
+                with_sd(error.mean(), error.std() / np.sqrt(REPLICATES)),
+                np.mean(np.abs(tail - 0.5) < 0.475),
+            )
+            rows.append((", ".join(case), method, bias, f"{np.sqrt(np.mean(error**2)):.3f}", f"{covered:.2f}"))
+    ax.axhline(0, color=plotting.GREY, linewidth=0.8)
+    ax.set_xticks(range(len(cases)), ["\n".join(case) for case in cases])
+    ax.set(xlabel="What the confounder is averaged over, and the outcome's form", ylabel="Error: mean and central 95%")
+    plotting.legend(ax)
+    save_figure(figure, "regression_simulation")
+    table = pd.DataFrame(rows, columns=["scenario", "method", "bias", "RMSE", "coverage"])
+    save_table(table.set_index("scenario").sort_index(kind="stable"), "regression_simulation")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,86 @@
+"""Units, their treatment, and where they are."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialcausal.arrays import Array
+from spatialcausal.errors import InputError, require_count
+from spatialcausal.inputs import columns
+from spatialcausal.inputs.neighbors import Neighbors, contiguity, read_neighbors
+from spatialcausal.inputs.places import Places, placed
+from spatialcausal.inputs.point_graphs import point_graph
+from spatialcausal.inputs.tables import TableLike, as_table, find_column
+
+
+class Design:
+    """One row for each unit. Give whatever the models will need: places, groups or neighbours.
+
+    Args:
+        data: A table, a GeoDataFrame of points or polygons, or a file of either.
+        treatment: A column of 0/1, true/false or yes/no. A dose can be fitted, but has no implied weights.
+        group: The column that `random_effects` groups by.
+        neighbors: For `icar`: polygons, a libpysal graph or W, an edge list, a file of those, a GAL file, or a
+            sparse matrix in the order of the rows. By default polygons that touch are neighbours, and points
+            get theirs from a Delaunay triangulation.
+        id: The column by which units are matched to `neighbors`. The default is the index.
+        nearest: Instead, link each location to this many of the nearest, in both directions.
+        x: The column of eastings or longitudes, if its name is not obvious.
+        y: The column of northings or latitudes.
+        crs: The CRS of those columns, or "planar" for plain x and y.
+    """
+
+    def __init__(
+        self,
+        data: TableLike,
+        treatment: str,
+        *,
+        group: str | None = None,
+        neighbors: Any = None,
+        id: str | None = None,
+        nearest: int | None = None,
+        x: str | None = None,
+        y: str | None = None,
+        crs: Any = None,
+    ) -> None:
+        if nearest is not None:
+            require_count("nearest", nearest, 1)
+            if neighbors is not None:
+                raise InputError("Give either neighbors or nearest, not both.")
+        self._table = table = as_table(data).copy()
+        self._treatment_name = str(find_column(table, treatment))
+        self._binary = columns.is_binary(table, treatment)
+        advice = "A treatment is a number, or has the two levels 0/1, true/false or yes/no."
+        self._treatment = (
+            columns.binary(table, treatment) if self._binary else columns.numeric(table, treatment, advice)
+        )
+        self._group_name = group
+        self._group = None if group is None else columns.identifiers(table[find_column(table, group)])
+        self._given = None if neighbors is None else read_neighbors(neighbors, table, id)
+        self._places = Places.of(table, x, y, crs) or (self._given.places if self._given else None)
+        self._nearest = nearest
+
+    @property
+    def _graph_of_points(self) -> bool:
+        return not self._given and self._places is not None and bool(self._nearest or not self._places.are_polygons)
+
+    def _graph(self, keep: Array) -> tuple[Neighbors, Array]:
+        """The graph and each kept unit's node in it. An area that is not kept still links its neighbours."""
+        if self._given:
+            return self._given, np.flatnonzero(keep)
+        if self._places is None or not self._places.known[keep].all():
+            raise InputError("A neighbour graph needs polygons, coordinates (--x, --y) or neighbors (--neighbors).")
+        if self._graph_of_points:
+            return point_graph(self._places.points[keep], self._nearest), np.arange(keep.sum())
+        known = self._places.known
+        return contiguity(self._places.take(known), self._table.index[known]), np.flatnonzero(keep[known])
+
+    @property
+    def units(self) -> pd.DataFrame:
+        """Each unit's treatment, with its place if that is known."""
+        return placed(pd.DataFrame({"treatment": self._treatment}, self._table.index), self._places)
+
+    def __repr__(self) -> str:
+        treated = f", {np.nansum(self._treatment):,.0f} treated" * self._binary
+        return f"<Design: {len(self._table):,} units, treatment {self._treatment_name}{treated}>"

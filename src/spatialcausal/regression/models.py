@@ -1,0 +1,92 @@
+"""Builders of spatial regressions, y = Xβ + τz + ε with Var(ε) = sigma_noise²·I + sigma_spatial²·S."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from spatialcausal.errors import require_choice
+from spatialcausal.gaussian.conditional import TOLERANCE, Target, condition
+from spatialcausal.gaussian.kernels import DEFAULT_KERNEL, KERNELS
+from spatialcausal.inference.hyperparameters import lengthscale_prior, log_draws, residual_sd, variance_prior
+from spatialcausal.inference.record import Record
+from spatialcausal.regression.design import Design
+from spatialcausal.regression.preparation import prepare
+from spatialcausal.regression.study import GROUP, Study
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+    from spatialcausal.inference.priors import PriorSpec
+
+
+def independent(formula: str, design: Design, *, priors: "PriorSpec" = None) -> "pm.Model":
+    """Ordinary regression, with S = 0.
+
+    In all four models the coefficients have flat priors and are integrated out with the spatial effect, so
+    the sampler sees only the hyperparameters.
+
+    Args:
+        formula: The outcome and the covariates, without the treatment, as in `"ozone ~ heat + np.log(size)"`.
+        design: The units and their treatment.
+        priors: A dictionary that gives hyperparameters a distribution or a fixed value.
+    """
+    return _build("independent", formula, design, priors)
+
+
+def random_effects(formula: str, design: Design, *, priors: "PriorSpec" = None) -> "pm.Model":
+    """A random intercept for each of the design's groups. The arguments are those of `independent`."""
+    return _build("random_effects", formula, design, priors)
+
+
+def icar(formula: str, design: Design, *, priors: "PriorSpec" = None) -> "pm.Model":
+    """An intrinsic conditional autoregression on the design's neighbours. The arguments are those of `independent`.
+
+    Each component of the graph sums to zero and is scaled so that `sigma_spatial` is a typical area's sd. An
+    island gets an independent effect.
+    """
+    return _build("icar", formula, design, priors)
+
+
+def gp(formula: str, design: Design, *, kernel: str = DEFAULT_KERNEL, priors: "PriorSpec" = None) -> "pm.Model":
+    """A Gaussian process over the points, or the polygons' centres.
+
+    `kernel` is "matern12", "matern32", "matern52" or "se". The other arguments are those of `independent`.
+    """
+    require_choice("kernel", kernel, KERNELS)
+    return _build("gp", formula, design, priors, kernel)
+
+
+def _build(method: str, formula: str, design: Design, spec: "PriorSpec", kernel: str | None = None) -> "pm.Model":
+    # PyMC takes seconds to import, and reading a saved fit does not need it.
+    from spatialcausal.inference.marginal import marginal_model
+    from spatialcausal.inference.priors import Priors
+
+    record = prepare(formula, design, [method])
+    record = record.with_meta(model=method, kernel=kernel, priors={"coefficients": "flat"}, monitored=["effect"])
+    linear = Study(record).model
+    defaults = dict.fromkeys(linear.names, variance_prior(residual_sd(linear.y, linear.design)))
+    if method == "gp":
+        defaults["lengthscale"] = lengthscale_prior(record.data["location"].values)
+    return marginal_model(record, linear, Priors(spec, defaults), defaults, _derive)
+
+
+def _derive(record: Record) -> Record:
+    """Add the coefficients in their columns' own units, and what the implied weights are computed from."""
+    study = Study(record)
+    loading = np.diag(np.append(1, 1 / study.regressors.std(axis=0)))
+    loading[1, 0] = -study.treatment.mean() * loading[1, 1]  # the intercept is untreated, at the covariates' means
+    result = condition(study.model, log_draws(record), Target(loading))
+    draws, names = result.sample(record.rng(1)), record.meta["covariates"]
+    added = {"intercept": record.label(draws[:, 0], "intercept"), "effect": record.label(draws[:, 1], "effect")}
+    if names:
+        added["beta"] = record.label(draws[:, 2:], "beta", covariate=names)
+    terms = np.arange(len(loading))
+    stored = xr.Dataset({
+        "mean": record.label(result.mean, "mean", term=terms),
+        "sd": record.label(result.sd, "sd", term=terms),
+        "interpolation": record.label(result.interpolation, "interpolation", anchor=np.arange(len(result.anchors))),
+        "anchor_weights": (("anchor", "unit"), np.array([a.solved_design @ a.pulls(1)[0] for a in result.anchors])),
+    })  # fmt: skip
+    record = record.with_groups(posterior=record.posterior.assign(added), **{GROUP: stored})
+    return record.with_error("effects", result.error, TOLERANCE)

@@ -1,0 +1,94 @@
+"""From a formula and a design to the checked arrays that a fit stores."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from spatialcausal.arrays import Array
+from spatialcausal.errors import InputError, warn
+from spatialcausal.inference.record import Record, index_variables
+from spatialcausal.inputs.formulas import ParsedFormula, independent_covariates
+from spatialcausal.inputs.rows import RowFilter
+from spatialcausal.regression.design import Design
+
+
+def prepare(formula: str, design: Design, structures: Collection[str], *, for_weighting: bool = False) -> Record:
+    if not isinstance(design, Design):
+        raise InputError("design must be a spatialcausal.regression.Design.")
+    parsed, rows = ParsedFormula(formula, design._table), RowFilter(len(design._table))
+    y, name = parsed.outcome(), design._treatment_name
+    rows.drop(np.isnan(y), "with the outcome missing or infinite")
+    rows.drop(~np.isfinite(design._treatment), f"with {name} missing or infinite")
+    _drop_unplaced(design, structures, rows)
+    covariates = parsed.covariates(rows, every_level=for_weighting)
+    rows.announce()
+    keep, treatment = rows.keep, design._treatment[rows.keep]
+    if np.ptp(treatment) == 0:
+        raise InputError(f"{name} is {treatment[0]:g} for every usable unit, so there is nothing to compare.")
+    if not for_weighting:
+        covariates = independent_covariates(covariates, treatment, "treatment")
+    index, index_names = index_variables(design._table.index[keep])
+    graph, graph_size, notes = _graph(design, keep, needed="icar" in structures)
+    places = design._places.take(keep) if design._places is not None and design._places.known[keep].any() else None
+    data = xr.Dataset({
+        "treatment": ("unit", treatment),
+        "covariates": (("unit", "covariate"), covariates.values),
+        **({"group": ("unit", _groups(design, keep))} if "random_effects" in structures else {}),
+        **index,
+        **graph,
+        **(places.variables() if places else {}),
+    })  # fmt: skip
+    return Record.start(
+        data,
+        xr.Dataset({"y": ("unit", y[keep])}, coords={"unit": np.arange(keep.sum())}),
+        question="regression",
+        formula=formula,
+        outcome=parsed.outcome_name,
+        treatment=name,
+        binary_treatment=design._binary,
+        covariates=covariates.names,
+        group=design._group_name,
+        graph_size=graph_size,
+        plane=places.plane.to_json() if places else None,
+        index_names=index_names,
+        dropped=rows.counts,
+        notes=notes,
+    )
+
+
+def _drop_unplaced(design: Design, structures: Collection[str], rows: RowFilter) -> None:
+    if "random_effects" in structures:
+        if design._group is None:
+            raise InputError("random_effects needs groups. Name their column in the design with group (--group).")
+        rows.drop(design._group.isna().to_numpy(), f"with {design._group_name} missing")
+    if "gp" in structures and design._places is None:
+        raise InputError("gp needs places. Give the design geometry, or coordinate columns (--x, --y).")
+    if design._places is not None and ("gp" in structures or ("icar" in structures and not design._given)):
+        rows.drop(~design._places.known, "without coordinates")
+
+
+def _groups(design: Design, keep: Array) -> Array:
+    assert design._group is not None
+    labels, codes = np.unique(design._group[keep].to_numpy(str), return_inverse=True)
+    if not 1 < len(labels) < len(codes):
+        raise InputError(
+            f"{design._group_name} has {len(labels):,} groups for {len(codes):,} units. Random effects need "
+            "several groups, some of them with several units."
+        )
+    return codes
+
+
+def _graph(design: Design, keep: Array, *, needed: bool) -> tuple[dict[str, Any], int, list[str]]:
+    """Where the model does not use it, the graph serves only the residuals' Moran's I."""
+    try:
+        graph, nodes = design._graph(keep)
+        notes = graph.described()
+    except InputError:
+        if needed:
+            raise
+        return {}, 0, []
+    for note in notes * needed:
+        warn(note)
+    return {"node": ("unit", nodes), **graph.variables()}, graph.adjacency.shape[0], notes * needed

@@ -1,0 +1,119 @@
+"""The mathematics of a regression, rebuilt from the arrays that a fit stores."""
+
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from scipy import sparse
+
+from spatialcausal.arrays import Array
+from spatialcausal.errors import InputError
+from spatialcausal.gaussian.dense import DenseSurfaces
+from spatialcausal.gaussian.grouped import GroupEffects, Independent
+from spatialcausal.gaussian.icar import Icar
+from spatialcausal.gaussian.model import LinearModel, Part
+from spatialcausal.gaussian.structure import Field
+from spatialcausal.inference.hyperparameters import log_draws
+from spatialcausal.inference.record import Record, flatten
+from spatialcausal.inference.stack import ArvizData
+from spatialcausal.inputs.neighbors import stored_adjacency
+from spatialcausal.inputs.places import Places
+
+GROUP = "regression_effects"
+FIELDS = ("random_effects", "icar", "gp")
+
+
+class Study:
+    def __init__(self, record: Record) -> None:
+        self.record = record
+        self.method: str = record.meta["model"]
+        self.treatment: Array = record.data["treatment"].values
+        self.covariates: Array = record.data["covariates"].values
+
+    @classmethod
+    def read(cls, idata: ArvizData) -> "Study":
+        return cls(Record.read(idata, "regression"))
+
+    @property
+    def is_weighting(self) -> bool:
+        return self.method == "spatial_weighting"
+
+    @cached_property
+    def treated(self) -> Array:
+        if not self.record.meta["binary_treatment"]:
+            raise InputError(
+                f"This compares treated units with controls, and {self.record.meta['treatment']} is a dose. "
+                "Code the treatment as 0/1 and fit again."
+            )
+        return self.treatment == 1
+
+    @cached_property
+    def places(self) -> Places | None:
+        return Places.stored(self.record.data, self.record.meta)
+
+    @cached_property
+    def adjacency(self) -> sparse.csr_array:
+        return stored_adjacency(self.record.data, self.record.meta["graph_size"])
+
+    def field_named(self, name: str) -> Field:
+        data = self.record.data
+        if name == "random_effects":
+            return GroupEffects(data["group"].values)
+        if name == "icar":
+            return Icar(self.adjacency, data["node"].values)
+        return DenseSurfaces(data["location"].values, np.zeros(len(self.treatment)), self.record.meta["kernel"])
+
+    @cached_property
+    def field(self) -> Field:
+        if self.method not in FIELDS:
+            raise InputError(f"This needs a spatial regression ({', '.join(FIELDS)}), and the fit is {self.method}.")
+        return self.field_named(self.method)
+
+    @cached_property
+    def regressors(self) -> Array:
+        return np.column_stack([self.treatment, self.covariates])
+
+    @cached_property
+    def model(self) -> LinearModel:
+        """An intercept, then the treatment and the covariates, standardised. All have flat priors."""
+        if self.is_weighting:
+            raise InputError("Spatial weighting has no model of the outcome. Use one of the four regressions.")
+        n, scaled = len(self.treatment), (self.regressors - self.regressors.mean(axis=0)) / self.regressors.std(axis=0)
+        part = Part(np.arange(n), Independent(n) if self.method == "independent" else self.field)
+        fixed = np.column_stack([np.ones(n), scaled])
+        return LinearModel(self.record.outcome, fixed, np.full(fixed.shape[1], np.inf), np.empty((n, 0)), [part])
+
+    @cached_property
+    def typical(self) -> Array:
+        """`log_theta` at the posterior medians."""
+        return np.median(log_draws(self.record), axis=0)
+
+    @cached_property
+    def stored(self) -> xr.Dataset:
+        """What was computed with the fit, for the draws that the posterior still has."""
+        group = self.record.groups[GROUP]
+        return group.sel({dim: self.record.posterior[dim] for dim in ("chain", "draw") if dim in group.dims})
+
+    def weighted_sums(self, columns: Array | None = None) -> Array:
+        """lᵀ times the columns for each draw of the signed weights l, or without columns l itself."""
+        if self.is_weighting:
+            draws = flatten(self.stored["weights"]).astype(float)
+            return draws if columns is None else draws @ columns
+        anchors = self.stored["anchor_weights"].values
+        return flatten(self.stored["interpolation"]) @ (anchors if columns is None else anchors @ columns)
+
+    @cached_property
+    def weights(self) -> Array:
+        """The signed weights l behind the estimate, which is lᵀy."""
+        if self.is_weighting:
+            return self.stored["estimate_weights"].values
+        return flatten(self.stored["interpolation"]).mean(axis=0) @ self.stored["anchor_weights"].values
+
+    @cached_property
+    def sign(self) -> Array:
+        return np.where(self.treated, 1.0, -1.0)
+
+    @cached_property
+    def equal_weights(self) -> Array:
+        """Those of the plain difference in means."""
+        return self.sign / np.where(self.treated, self.treated.sum(), np.sum(~self.treated))
