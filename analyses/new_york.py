@@ -1,7 +1,6 @@
 """School districts 19 and 27: full Bayes, beside the best fit and Table 2 of Rischard and others (2018)."""
 
 import pandas as pd
-import pymc as pm
 from matplotlib.figure import Figure
 
 import spatialcausal as sc
@@ -25,7 +24,6 @@ PAPER = {
     "sigma_beta": "0.15",
     "p-value, inverse variance": "0.002",
 }
-HYPERPARAMETERS = ["lengthscale", "sigma_spatial", "sigma_noise", "sigma_beta"]
 
 
 def column(summary: pd.DataFrame) -> dict[str, str]:
@@ -36,23 +34,14 @@ def column(summary: pd.DataFrame) -> dict[str, str]:
     return cells | {"p-value, inverse variance": f"{summary.loc['late_inverse_variance', 'p_value']:.3f}"}
 
 
-def best_fit(design: border.Design, kernel: str) -> pd.DataFrame:
-    wide = dict.fromkeys(HYPERPARAMETERS[1:], pm.HalfNormal.dist(10)) | {"lengthscale": pm.HalfNormal.dist(1e6)}
-    model = border.two_gp(FORMULA, design, kernel=kernel, priors={"preset": "published", **wide})
-    best = pm.find_MAP({"lengthscale": 2000, **dict.fromkeys(HYPERPARAMETERS[1:], 0.3)}, model=model, progressbar=False)
-    fixed = {name: float(best[name]) for name in HYPERPARAMETERS}
-    return border.summary(
-        sc.fit(border.two_gp(FORMULA, design, kernel=kernel, priors={"preset": "published", **fixed}), seed=1)
-    )
-
-
 def main() -> None:
     design, columns = new_york_pair(), {}
     for kernel in ("se", "matern12"):
         idata = sc.fit(border.two_gp(FORMULA, design, kernel=kernel), seed=1)
         print(*border.checks(idata), sep="\n")
         columns[f"`{kernel}`, full Bayes"] = column(border.summary(idata))
-        columns[f"`{kernel}`, best fit"] = column(best_fit(design, kernel))
+        best = sc.best_fit(border.two_gp(FORMULA, design, kernel=kernel, priors="published"), seed=1)
+        columns[f"`{kernel}`, best fit"] = column(border.summary(best))
         figure = Figure(figsize=(11, 8.5), layout="constrained")
         plots = border.plot_map, border.plot_cliff, border.plot_unit_weights, border.plot_lates
         for plot, ax in zip(plots, figure.subplots(2, 2).flat, strict=True):

@@ -23,7 +23,7 @@ from spatialcausal.inference.hyperparameters import lengthscale_prior
 from spatialcausal.regression.study import Study
 
 REPLICATES, FORMULA = 500, f"ozone ~ {PLANT_COVARIATES}"
-LOG_RATIOS, LOG_SCALES = np.arange(-10, 10, 0.25), np.linspace(-0.15, 0.15, 11)
+LOG_RATIOS, LOG_SCALES = np.arange(-9, 9, 0.3), np.linspace(-0.15, 0.15, 11)
 
 
 def scenarios(study: Study) -> dict[tuple[str, str], Array]:
@@ -52,7 +52,7 @@ def posterior(study: Study, outcomes: Array) -> tuple[Array, Array]:
     design, structure = study.model.design, study.model.parts[0].structure
     (n, k), prior = design.shape, lengthscale_prior(study.record.data["location"].values)
     even_share = np.log(np.linalg.lstsq(design, outcomes)[1] / (n - k) / 2) / 2
-    steps = {"lengthscale": np.arange(-5, 4.1, 0.4), "sigma_spatial": LOG_RATIOS}
+    steps = {"lengthscale": np.arange(-4.8, 3.7, 0.6), "sigma_spatial": LOG_RATIOS}
     log_weights, means, below = [], [], []
     for node in product(*(steps[name] for name in structure.parameters)):
         factor = structure.factor(np.exp(node) * [prior.median, 1][2 - len(node) :])
@@ -83,7 +83,7 @@ def estimates() -> tuple[list[tuple[str, str]], dict[str, tuple[Array, Array]]]:
         if abs(found[build.__name__][0][0] - row["mean"]) > 0.05 * row["sd"]:
             raise RuntimeError(f"The grid disagrees with the sampler for {build.__name__}.")
     squares = regression.spatial_weighting(
-        f"{FORMULA} + I(mean4MaxTemp**2)", plant_design(), eigenvectors=EIGENVECTORS, seed=1
+        f"{FORMULA} + I(center(mean4MaxTemp)**2)", plant_design(), eigenvectors=EIGENVECTORS, seed=1
     )
     for name, idata in {"spatial_weighting": weighting, "weighting, with the square": squares}.items():
         study = Study.read(idata)

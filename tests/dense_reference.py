@@ -35,3 +35,9 @@ class DenseBorder:
         smoother, covariance = self.cliff(places)
         u = weights @ smoother
         return u @ self.y, np.sqrt(weights @ covariance @ weights), np.sqrt(u @ self.null_covariance @ u), u
+
+    def robust_sd(self, places, weights):
+        _, sd, null_sd, u = self.late(places, weights)
+        precision = np.linalg.inv(self.covariance)
+        squares = (precision @ self.y) ** 2 / precision.diagonal()
+        return np.sqrt(max(sd, null_sd) ** 2 + self.theta["sigma_noise"] ** 2 * u**2 @ (squares - 1))

@@ -8,7 +8,7 @@ from spatialcausal.errors import ConvergenceWarning, InputError, InputWarning
 if TYPE_CHECKING:
     from spatialcausal import border, confounding, regression, report
     from spatialcausal.inference.checks import Check
-    from spatialcausal.inference.fitting import attach, fit
+    from spatialcausal.inference.fitting import attach, best_fit, fit
     from spatialcausal.inference.storage import load, save
     from spatialcausal.inputs.tables import read_table
 
@@ -20,6 +20,7 @@ __all__ = [
     "InputError",
     "InputWarning",
     "attach",
+    "best_fit",
     "border",
     "confounding",
     "fit",
@@ -34,6 +35,7 @@ __all__ = [
 _HOMES = {
     "Check": "inference.checks",
     "attach": "inference.fitting",
+    "best_fit": "inference.fitting",
     "fit": "inference.fitting",
     "load": "inference.storage",
     "read_table": "inputs.tables",

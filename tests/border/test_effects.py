@@ -44,11 +44,13 @@ def test_every_average_matches_the_dense_formulas(kernel, preset, intercept_sd):
     for name in AVERAGES:
         weights = border.border_weights(idata, name)
         mean, sd, null_sd, u = dense.late(places(weights), weights["weight"].to_numpy())
-        expected = [mean, sd, mean - 1.959964 * sd, 2 * stats.norm.sf(abs(mean) / null_sd)]
+        tested = null_sd if preset == "published" else dense.robust_sd(places(weights), weights["weight"].to_numpy())
+        expected = [mean, sd, mean - 1.959964 * sd, 2 * stats.norm.sf(abs(mean) / tested)]
         assert summary.loc[f"late_{name}", ["mean", "sd", "lower", "p_value"]].to_numpy() == pytest.approx(
             expected, abs=1e-4
         )
-        assert border.calibrated_test(idata, name)["null_sd"] == pytest.approx(null_sd, rel=1e-3)
+        assert border.calibrated_test(idata, name)["null_sd"] == pytest.approx(tested, rel=1e-3)
+        assert border.calibrated_test(idata, name, method="paper")["null_sd"] == pytest.approx(null_sd, rel=1e-3)
         assert border.unit_weights(idata, name)["weight"].to_numpy() == pytest.approx(u, abs=1e-5)
 
 
@@ -110,7 +112,7 @@ def test_the_bootstrap_agrees_with_the_analytic_test():
     table = houses().eval("price = price - 0.6 * north")
     idata = fixed_fit(border_design(table))
     analytic, simulated = (
-        border.calibrated_test(idata, "land", method=m, simulations=40_000) for m in ("analytic", "bootstrap")
+        border.calibrated_test(idata, "land", method=m, simulations=40_000) for m in ("paper", "bootstrap")
     )
     assert 0.02 < analytic["p_value"] < 0.9
     assert simulated.to_numpy() == pytest.approx(analytic.to_numpy(), abs=0.008)

@@ -39,8 +39,8 @@ def test_the_builder_has_the_textbook_log_density(kernel):
 def test_the_posterior_matches_importance_sampling_of_the_dense_model(border_fit):
     model, idata = border_fit
     draws = np.log([idata["posterior"][name].values.ravel() for name in THETA]).T
-    proposal = stats.multivariate_t(draws.mean(axis=0), 1.3 * np.cov(draws.T), df=8, seed=0)
-    points, table = proposal.rvs(2500), houses()
+    proposal = stats.multivariate_t(draws.mean(axis=0), 1.5 * np.cov(draws.T), df=4, seed=0)
+    points, table = proposal.rvs(6000), houses()
     prior = model.compile_logp(vars=model.free_RVs, mode="FAST_COMPILE")
     log_weights, covariates = -proposal.logpdf(points), covariate_matrix(table)
     for i, point in enumerate(points):

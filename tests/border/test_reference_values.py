@@ -34,4 +34,4 @@ def test_louisiana():
     design = border.Design.from_treatment(counties.eval("outcome = x % 7"), "louisiana", border=line)
     idata = fixed_fit(design, "outcome ~ 1", {"lengthscale": 1e5, "sigma_spatial": 1, "sigma_noise": 1}, kernel="se")
     assert border.summary(idata).loc["late_inverse_variance", "sd"] == pytest.approx(0.374, abs=0.002)
-    assert border.calibrated_test(idata)["null_sd"] == pytest.approx(0.431, abs=0.002)
+    assert border.calibrated_test(idata, method="paper")["null_sd"] == pytest.approx(0.431, abs=0.002)

@@ -74,7 +74,7 @@ def test_divergences_and_disagreeing_chains_are_named(border_fit):
     )
     idata["posterior"]["sigma_noise"] = idata["posterior"]["sigma_noise"] + idata["posterior"]["chain"]
     sentence = border.checks(idata)[0].sentence
-    assert "8 draws diverged" in sentence and "disagree about sigma_noise" in sentence
+    assert "8 of the draws diverged" in sentence and "disagree about sigma_noise" in sentence
 
 
 def test_foreign_models_and_draws_are_refused(border_fit):

@@ -91,12 +91,12 @@ def weights_for(study: Study, average: Average) -> Weights:
 
 
 def typical_lengthscale(study: Study) -> float:
-    return float(np.median(study.record.flat("lengthscale")))
+    return study.parameter(study.typical, "lengthscale")
 
 
 def default_reach(study: Study) -> float:
     """Twice the lengthscale, or if no unit on one side is that close, twice the distance to the first."""
-    away = study.line.project(study.points)[1]
+    away = study.projection[1]
     gap = max(away[study.treated].min(), away[~study.treated].min())
     reach = 2 * typical_lengthscale(study)
     return reach if reach > gap else 2 * gap

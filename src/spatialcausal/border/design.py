@@ -71,7 +71,7 @@ class Design:
         """
         table, (ids, polygons, regions_crs) = as_table(data), read_regions(regions, column)
         located, data_crs = locate(table, x, y, crs, regions_crs)
-        sides = [_chosen(ids, wanted, column) for wanted in (treated, control)]
+        sides = [chosen_regions(ids, wanted, column) for wanted in (treated, control)]
         if (sides[0] & sides[1]).any():
             raise InputError("The treated and control regions must differ.")
         labels = [f"{column} {listing(ids[side].unique(), 4)}" for side in sides]
@@ -102,7 +102,7 @@ class Design:
         on_line = shapely.intersects_xy(line.geometry.buffer(tolerance * 1e-5, quad_segs=1), points)
         rows.drop((in_a & in_b) | on_line, "on the border or in both regions")
         rows.drop(~(in_a | in_b), "outside both regions")
-        require_both_sides(in_a[rows.keep], labels)
+        require_both_sides(~in_a[rows.keep], labels)
         keep = rows.keep
         return cls(
             table[keep],
@@ -146,7 +146,7 @@ class Design:
         rows.drop(np.isnan(side), f"with {treatment} missing")
         rows.require_some()
         treated, labels = side[rows.keep] == 1, (f"{treatment} = 1", f"{treatment} = 0")
-        require_both_sides(treated, labels)
+        require_both_sides(~treated, labels)
         plane = Plane.around(located[rows.keep], data_crs)
         points = plane.project(located[rows.keep])
         if shapes is None:
@@ -156,6 +156,14 @@ class Design:
             line, notes = _given_border(plane.project_shapes(shapes, shapes_crs), points, plane), []
         notes.append("There are no region polygons, so the land and population averages use the hull of the units.")
         return cls(table[rows.keep], points, treated, plane, line, (), labels, rows.counts, tuple(notes))
+
+    @property
+    def _region(self) -> Array:
+        return np.where(self._treated, 0, 1)
+
+    @property
+    def _borders(self) -> dict[tuple[int, int], Polyline]:
+        return {(0, 1): self._line}
 
     @property
     def units(self) -> gpd.GeoDataFrame:
@@ -185,7 +193,7 @@ def read_regions(regions: TableLike, column: str) -> tuple[pd.Series, Array, pyp
     return columns.identifiers(table[find_column(table, column)]), *as_shapes(table, "regions")
 
 
-def _chosen(ids: pd.Series, wanted: Any, column: str) -> Array:
+def chosen_regions(ids: pd.Series, wanted: Any, column: str) -> Array:
     names = [columns.identifier(value) for value in (wanted if pd.api.types.is_list_like(wanted) else [wanted])]
     if not names or (unknown := [name for name in names if name not in set(ids.dropna())]):
         known = sorted(ids.dropna().unique(), key=lambda name: (len(name), name))
@@ -227,8 +235,9 @@ def nothing_inside(plane: Plane, located: Array, area: shapely.Geometry) -> Inpu
     return InputError("No unit lies in the regions. Check the CRS of both files (--crs), and the regions' ids.")
 
 
-def require_both_sides(treated: Array, labels: Any) -> None:
-    for count, label in zip((treated.sum(), np.sum(~treated)), labels, strict=True):
+def require_both_sides(region: Array, labels: Any) -> None:
+    """`region` is each unit's position in `labels`."""
+    for count, label in zip(np.bincount(region, minlength=len(labels)), labels, strict=True):
         if count < 2:
             raise InputError(
                 f"There {'is one usable unit' if count else 'are no usable units'} on the side of {label}, and a "

@@ -1,20 +1,62 @@
 """Checks of a border fit and of its design."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from spatialcausal.arrays import Array
+from spatialcausal.border.adjacent import pairs, read_many
+from spatialcausal.border.falsification import covariate_test, density_test, strip_test
+from spatialcausal.border.placebos import placebo_test
 from spatialcausal.border.study import Study
+from spatialcausal.errors import InputError, listing
 from spatialcausal.inference.checks import Check, fit_checks
+from spatialcausal.inference.record import Record
 from spatialcausal.inference.stack import ArvizData
 
 _WIDEST_GAP = 5  # in typical distances between neighbouring units
 
 
-def checks(idata: ArvizData) -> list[Check]:
-    """Convergence, numerical accuracy, and whether the units can speak to the border at all."""
-    study = Study.read(idata)
-    return [*fit_checks(study.record), *design_checks(study)]
+def checks(idata: ArvizData, *, thorough: bool = False) -> list[Check]:
+    """Convergence, numerical accuracy, and whether the units can speak to the border at all.
+
+    `thorough` adds the slower `covariate_test`, `strip_test` and `placebo_test`, for a fit of one border.
+    """
+    record = Record.read(idata, "border")
+    if record.meta["model"] == "many_regions" and not thorough:
+        return [*fit_checks(record), _gaps(idata)]
+    found = [*fit_checks(record), *design_checks(Study(record)), density_test(idata)]
+    slow: dict[str, Callable[[ArvizData], Check]] = (
+        {"Jumps in the covariates": covariate_test} if record.meta["covariates"] else {}
+    )
+    for name, test in (
+        (slow | {"Without a strip": strip_test, "Placebo borders": placebo_test}).items() if thorough else ()
+    ):
+        try:
+            found.append(test(idata))
+        except InputError as error:
+            found.append(Check(name, "warn", f"This could not be checked. {error}", pd.DataFrame()))
+    return found
+
+
+def _spacing(points: Array) -> float:
+    sites = np.unique(points, axis=0)
+    return float(np.median(KDTree(sites).query(sites, k=2)[0][:, 1])) if len(sites) > 1 else 0.0
+
+
+def _gaps(idata: ArvizData) -> Check:
+    study, gaps = read_many(idata), pairs(idata)["gap"]
+    spacings = np.array([_spacing(study.points[study.region == i]) for i in np.unique(study.region)])
+    if len(far := gaps.index[gaps > _WIDEST_GAP * spacings[study.record.meta["pairs"]].max(axis=1)]):
+        sentence = (
+            f"At {len(far)} borders one side has no unit nearby, so the jump includes whatever changes across up to "
+            f"{gaps[far].max():,.4g} {study.plane.unit}: {listing(far, 6)}."
+        )
+        return Check("Units near the borders", "warn", sentence, gaps[far].to_frame())
+    sentence = f"Every border has units within {gaps.max():,.3g} {study.plane.unit} on both sides."
+    return Check("Units near the borders", "pass", sentence, gaps.to_frame())
 
 
 def design_checks(study: Study) -> list[Check]:
@@ -24,10 +66,7 @@ def design_checks(study: Study) -> list[Check]:
 def _coverage(study: Study) -> Check:
     unit, rows = study.plane.unit, {}
     for label, side in zip(study.record.meta["labels"], (study.treated, ~study.treated), strict=True):
-        sites = np.unique(study.points[side], axis=0)
-        tree = KDTree(sites)
-        spacing = np.median(tree.query(sites, k=2)[0][:, 1]) if len(sites) > 1 else 0.0
-        rows[label] = side.sum(), study.line.project(sites)[1].min(), spacing
+        rows[label] = side.sum(), study.projection[1][side].min(), _spacing(study.points[side])
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["units", "nearest_to_border", "typical_spacing"])
     far = table[table["nearest_to_border"] > _WIDEST_GAP * table["typical_spacing"]]["nearest_to_border"]
     if len(far):

@@ -5,12 +5,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from spatialcausal.border.adjacent import pairs
 from spatialcausal.border.averages import AVERAGES, DEFAULT_AVERAGE, AverageLike
-from spatialcausal.border.calibration import p_value
-from spatialcausal.border.effects import GROUP, conditional_for, late_for, resolve
-from spatialcausal.border.study import Study
+from spatialcausal.border.calibration import default_method, summary_row
+from spatialcausal.border.effects import conditional_for, draws_for, late_for, name_of, resolve, stored_group
+from spatialcausal.border.study import Study, Surfaces
 from spatialcausal.inference.checks import mixing_columns
-from spatialcausal.inference.record import flatten
+from spatialcausal.inference.hyperparameters import log_draws
+from spatialcausal.inference.pointwise import with_leave_one_out
+from spatialcausal.inference.record import Record, flatten
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.summaries import from_moments, hyperparameter_rows, summary_table
 from spatialcausal.memory import require_memory
@@ -29,10 +32,20 @@ def cliff(idata: ArvizData) -> xr.DataArray:
 
 
 def cliff_summary(idata: ArvizData, *, prob: float = 0.95) -> gpd.GeoDataFrame:
-    """The jump at each sentinel, in order along the border, with its pointwise interval."""
+    """The jump at each sentinel, in order along the border.
+
+    `lower` and `upper` hold at each sentinel alone. The whole cliff lies between `band_lower` and `band_upper`
+    with probability `prob`.
+    """
     study = Study.read(idata)
-    means, sds = (flatten(study.record.groups[GROUP][name]).T for name in ("cliff_mean", "cliff_sd"))
+    means, sds = (flatten(stored_group(study.record)[name]).T for name in ("cliff_mean", "cliff_sd"))
     table = pd.DataFrame([from_moments(mean, sd, prob) for mean, sd in zip(means, sds, strict=True)])
+    centre, sd = table["mean"].to_numpy(), table["sd"].to_numpy()
+    reach = sd * np.quantile(np.max(np.abs(study.record.flat("cliff") - centre) / sd, axis=1), prob)
+    table["band_lower"], table["band_upper"] = (
+        np.fmin(centre - reach, table["lower"]),
+        np.fmax(centre + reach, table["upper"]),
+    )
     table.insert(0, "distance", study.sentinels)
     table.insert(1, "part", study.line.part_at(study.sentinels))
     return study.plane.frame(table, study.line.at(study.sentinels)).rename_axis("sentinel")
@@ -47,22 +60,31 @@ def late(idata: ArvizData, average: AverageLike = DEFAULT_AVERAGE) -> xr.DataArr
             `Average`, to set its options; or your own weights, one for each sentinel.
     """
     study = Study.read(idata)
-    result = late_for(study, average)
-    return study.record.label(result.draws.copy(), f"late_{result.name}")
+    return study.record.label(draws_for(study, average), f"late_{name_of(average)}")
 
 
 def summary(idata: ArvizData, average: AverageLike | None = None, *, prob: float = 0.95) -> pd.DataFrame:
-    """The six averages and the hyperparameters, or only the `average` given.
+    """The six averages, or for many regions each border's, and the hyperparameters; or only the `average` given.
 
-    The averages come from their exact moments given each draw. `p_value` is the calibrated test's.
-    `prob_positive` is the posterior probability of a positive jump, which is not a p-value.
+    The averages come from their exact moments given each draw. `p_value` and the calibrated interval are those
+    of `calibrated_test`. `prob_positive` is the posterior probability of a positive jump, not a p-value.
     """
-    study = Study.read(idata)
-    lates = [late_for(study, each) for each in (AVERAGES if average is None else [average])]
-    rows = {f"late_{x.name}": from_moments(x.mean, x.sd, prob) | {"p_value": p_value(x)} for x in lates}
+    record = Record.read(idata, "border")
+    if record.meta["model"] == "many_regions" and average is None:
+        table = pairs(idata, prob=prob).drop(columns=["first", "second", "length", "gap", "geometry"])
+        rows = {f"late[{name}]": row.to_dict() for name, row in table.iterrows()}
+    else:
+        study, wanted = Study(record), AVERAGES if average is None else [average]
+        rows = {f"late_{name_of(x)}": summary_row(late_for(study, x), default_method(study), prob) for x in wanted}
     if average is not None:
         return summary_table(rows)
-    return mixing_columns(study.record, summary_table(rows | hyperparameter_rows(study.record, prob)))
+    return mixing_columns(record, summary_table(rows | hyperparameter_rows(record, prob)))
+
+
+def with_log_likelihood(idata: ArvizData) -> ArvizData:
+    """A copy of the fit with each unit's log density given all the others, for `az.loo` and `az.compare`."""
+    record = Record.read(idata, "border")
+    return with_leave_one_out(record, Surfaces(record).model)
 
 
 def border_weights(idata: ArvizData, average: AverageLike = DEFAULT_AVERAGE) -> gpd.GeoDataFrame:
@@ -89,5 +111,5 @@ def unit_weight_draws(idata: ArvizData, average: AverageLike = DEFAULT_AVERAGE) 
     study = Study.read(idata)
     needed = 24 * len(study.points) * study.record.posterior["cliff"][..., 0].size
     require_memory(needed, "Every draw of the unit weights", "Thin the draws, or use unit_weights for their mean.")
-    weights = conditional_for(study, [resolve(study, average)[1]]).unit_weights(0)
+    weights = conditional_for(study, log_draws(study.record), resolve(study, average)[1]).unit_weights(0)
     return study.record.label(weights, "unit_weight", unit=np.asarray(study.record.index))

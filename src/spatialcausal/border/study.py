@@ -1,30 +1,154 @@
 """The mathematics of a border model, rebuilt from the arrays that a fit stores."""
 
+from collections.abc import Sequence
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
+import xarray as xr
+from scipy import linalg
 
 from spatialcausal.arrays import Array
+from spatialcausal.errors import InputError
+from spatialcausal.gaussian.clustered import ClusteredSurfaces
 from spatialcausal.gaussian.conditional import Target
 from spatialcausal.gaussian.dense import DenseSurfaces
 from spatialcausal.gaussian.kernels import correlate
 from spatialcausal.gaussian.model import LinearModel, Part
+from spatialcausal.inference.hyperparameters import log_draws
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inputs.coordinates import Plane
 from spatialcausal.inputs.polyline import Polyline
-from spatialcausal.inputs.shapes import unpack
+from spatialcausal.inputs.shapes import pack, unpack
+
+SIDES = ("_treated", "_control")
 
 
-class Study:
+class Contrast(NamedTuple):
+    """Weighted sums, one for each column of `weights`, of one region's surface less another's at `places`."""
+
+    places: Array
+    weights: Array
+    regions: tuple[int, int] = (0, 1)
+
+
+class Surfaces:
+    """Any number of regions, numbered from 0."""
+
     def __init__(self, record: Record) -> None:
-        self.record = record
-        self.points: Array = record.data["location"].values
-        self.treated: Array = record.data["treated"].values.astype(bool)
-        self.kernel: str = record.meta["kernel"]
-        outlines = unpack(record.data, "outline")
-        self.line, self.regions = Polyline(outlines[0]), outlines[1:]
+        self.record, data, meta = record, record.data, record.meta
+        self.points: Array = data["location"].values
+        self.region: Array = data["region"].values
+        self.cluster: Array | None = data["cluster"].values if "cluster" in data else None
+        self.kernel: str = meta["kernel"]
+        self.constant_effect, self.separate = meta["model"] == "one_gp", meta["separate"]
+
+    @cached_property
+    def plane(self) -> Plane:
+        return Plane.from_json(self.record.meta["plane"])
+
+    @cached_property
+    def regions(self) -> Array:
+        return unpack(self.record.data, "outline")
+
+    @cached_property
+    def borders(self) -> list[Polyline]:
+        return [Polyline(line) for line in unpack(self.record.data, "border")]
+
+    @cached_property
+    def typical(self) -> Array:
+        """`log_theta` at the posterior medians."""
+        return np.median(log_draws(self.record), axis=0)
+
+    def means(self, places: Array, region: Array, *, null: bool = False) -> Array:
+        """The columns of the intercepts, then of any linear trends."""
+        own = np.ones((len(places), 1)) if null else np.eye(len(self.record.meta["labels"]))[region]
+        if not self.record.meta["trend"]:
+            return own
+        scaled = (places - self.points.mean(axis=0)) / self.points.std(axis=0).max()
+        return np.hstack([own, scaled] if self.constant_effect else [own, own * scaled[:, :1], own * scaled[:, 1:]])
+
+    def _part(self, rows: Array, surface: Array, suffix: str = "") -> Part:
+        surfaces, uneven = DenseSurfaces(self.points[rows], surface[rows], self.kernel), self.separate and not suffix
+        if self.cluster is None and not uneven:
+            return Part(rows, surfaces, suffix)
+        cluster, other = None if self.cluster is None else self.cluster[rows], self.region == 1 if uneven else None
+        structure = ClusteredSurfaces(surfaces, cluster, other, "sigma_noise_control")
+        return Part(rows, structure, suffix, "sigma_noise_treated" if uneven else "sigma_noise")
+
+    def _model(self, *, null: bool) -> LinearModel:
+        fixed, one_surface = self.means(self.points, self.region, null=null), null or self.constant_effect
+        sd = np.full(fixed.shape[1], np.inf)
+        sd[: 1 if null else len(self.record.meta["labels"])] = self.record.meta["intercept_sd"] or np.inf
+        if self.separate and not one_surface:
+            parts = [self._part(np.flatnonzero(self.region == i), self.region, side) for i, side in enumerate(SIDES)]
+        else:
+            parts = [self._part(np.arange(len(fixed)), self.region * (not one_surface))]
+        return LinearModel(self.record.outcome, fixed, sd, self.record.data["covariates"].values, parts)
+
+    @cached_property
+    def model(self) -> LinearModel:
+        """An intercept for each region and, unless the effect is constant, a surface too (eq 3, 7)."""
+        return self._model(null=False)
+
+    @cached_property
+    def null_model(self) -> LinearModel:
+        """One intercept and one surface across the border (eq 21)."""
+        return self._model(null=True)
+
+    def parameter(self, log_theta: Array, name: str, region: int | None = None) -> float:
+        """A hyperparameter in one region. If the sides differ and none is named, their geometric mean."""
+        logs = dict(zip(self.model.names, log_theta, strict=True))
+        sides = SIDES if region is None else SIDES[region : region + 1]
+        return float(np.exp(logs[name] if name in logs else np.mean([logs[name + side] for side in sides])))
+
+    def null_theta(self, log_theta: Array) -> Array:
+        return np.log([self.parameter(log_theta, name) for name in self.null_model.names])
+
+    def noise_variances(self, log_theta: Array) -> Array:
+        return np.array([self.parameter(log_theta, "sigma_noise", side) ** 2 for side in (0, 1)])[
+            np.minimum(self.region, 1)
+        ]
+
+    def jumps(self, contrasts: Sequence[Contrast]) -> Target:
+        """Each contrast's columns in turn."""
+        ends = np.cumsum([contrast.weights.shape[1] for contrast in contrasts])
+        columns = np.split(np.arange(ends[-1]), ends[:-1])
+
+        def covariances(log_theta: Array) -> tuple[Array, Array]:  # eq 8
+            with_units, among = np.zeros((len(self.points), ends[-1])), np.zeros((ends[-1], ends[-1]))
+            for region in {number for contrast in contrasts for number in contrast.regions}:
+                own = [i for i, contrast in enumerate(contrasts) if region in contrast.regions]
+                places, used = np.vstack([contrasts[i].places for i in own]), np.hstack([columns[i] for i in own])
+                weights = linalg.block_diag(
+                    *(contrasts[i].weights * (-1) ** contrasts[i].regions.index(region) for i in own)
+                )
+                scale, sd = (self.parameter(log_theta, name, region) for name in ("lengthscale", "sigma_spatial"))
+                rows = np.flatnonzero(self.region == region)
+                with_units[np.ix_(rows, used)] = sd**2 * correlate(
+                    self.kernel, self.points[rows], places, scale, weights
+                )
+                among[np.ix_(used, used)] += sd**2 * weights.T @ correlate(self.kernel, places, places, scale, weights)
+            return with_units, among
+
+        loading = np.hstack([
+            np.subtract(*(self.means(places, np.full(len(places), i)) for i in regions)).T @ weights
+            for places, weights, regions in contrasts
+        ])  # fmt: skip
+        loading = np.vstack([loading, np.zeros((self.model.ridge_count, loading.shape[1]))])
+        return Target(loading, None if self.constant_effect else covariances)
+
+
+class Study(Surfaces):
+    """Two regions: the treated is 0 and the control 1."""
+
+    def __init__(self, record: Record) -> None:
+        if record.meta["model"] == "many_regions":
+            raise InputError("This fit has many borders. Read it with border.pairs, or fit one pair with two_gp.")
+        super().__init__(record)
+        self.treated, self.line = self.region == 0, self.borders[0]
         self.sentinels = self.line.midpoints(record.meta["sentinels"])
 
     @classmethod
@@ -32,42 +156,38 @@ class Study:
         return cls(Record.read(idata, "border"))
 
     @cached_property
-    def plane(self) -> Plane:
-        return Plane.from_json(self.record.meta["plane"])
-
-    @cached_property
     def land(self) -> shapely.Geometry:
         if len(self.regions):
             return shapely.union_all(self.regions)
         return shapely.convex_hull(shapely.multipoints(self.points))
 
-    def _model(self, intercepts: Array, surface: Array) -> LinearModel:
-        intercept_sd = np.full(intercepts.shape[1], self.record.meta["intercept_sd"] or np.inf)
-        part = Part(np.arange(len(self.points)), DenseSurfaces(self.points, surface, self.kernel))
-        return LinearModel(self.record.outcome, intercepts, intercept_sd, self.record.data["covariates"].values, [part])
-
     @cached_property
-    def model(self) -> LinearModel:
-        """An intercept and a surface for each side (eq 3, 7)."""
-        return self._model(np.column_stack([self.treated, ~self.treated]).astype(float), self.treated)
+    def projection(self) -> tuple[Array, Array]:
+        """For each unit, how far along the border and how far from it."""
+        return self.line.project(self.points)
 
-    @cached_property
-    def null_model(self) -> LinearModel:
-        """One intercept and one surface across the border (eq 21)."""
-        return self._model(np.ones((len(self.points), 1)), np.zeros(len(self.points)))
+    def contrast(self, distances: Array, weights: Array) -> Contrast:
+        return Contrast(self.line.at(distances), weights.reshape(len(distances), -1))
 
-    def jumps(self, distances: Array, weights: Array) -> Target:
-        """Weighted sums, one for each column of `weights`, of the jump at distances along the border."""
-        places = self.line.at(distances)
-        sign = np.where(self.treated, 1.0, -1.0)[:, None]
+    @property
+    def cliff(self) -> Contrast:
+        return self.contrast(self.sentinels, np.eye(len(self.sentinels)))
 
-        def covariances(log_theta: Array) -> tuple[Array, Array]:  # eq 8
-            theta = dict(zip(self.model.names, np.exp(log_theta), strict=True))
-            lengthscale, variance = theta["lengthscale"], theta["sigma_spatial"] ** 2
-            with_units = correlate(self.kernel, self.points, places, lengthscale, weights)
-            among = weights.T @ correlate(self.kernel, places, places, lengthscale, weights)
-            return variance * sign * with_units, 2 * variance * among
-
-        loading = np.zeros((self.model.design.shape[1], weights.shape[1]))
-        loading[:2] = np.outer([1, -1], weights.sum(axis=0))
-        return Target(loading, covariances)
+    def variant(
+        self,
+        rows: Array | slice = slice(None),
+        *,
+        y: Array | None = None,
+        split: tuple[Array, shapely.Geometry] | None = None,
+        **meta: Any,
+    ) -> "Study":
+        """The same model on some of the units, with another outcome and no covariates, or with other sides."""
+        data = self.record.data.isel(unit=rows)
+        if y is not None:
+            data = data.isel(covariate=slice(0))
+        if split is not None:
+            data = data.drop_vars(["border_wkb", "border_end"]).assign(
+                region=("unit", split[0]), **pack([split[1]], "border")
+            )
+        observed = xr.Dataset({"y": ("unit", (self.record.outcome if y is None else y)[rows])})
+        return Study(Record({"constant_data": data, "observed_data": observed}, {**self.record.meta, **meta}))

@@ -23,6 +23,10 @@ Neighbors = Annotated[
 ]
 Id = Annotated[str | None, Option("--id", metavar="COL", help="The column that matches DATA to the neighbours.")]
 Kernel = Annotated[str, Option(help="matern12, matern32, matern52 or se.")]
+BestFit = Annotated[bool, Option("--best-fit", help="Hold the hyperparameters at their best fit, as the papers do.")]
+Thorough = Annotated[
+    bool, Option("--thorough", help="For one border: add placebos, sharp tests and the slower checks to the report.")
+]
 Draws = Annotated[int | None, Option(help="Draws kept from each chain.")]
 Tune = Annotated[int | None, Option(help="Warm-up draws for each chain.")]
 Chains = Annotated[int, Option(help="Number of chains.")]

@@ -6,7 +6,7 @@ from typer import Option
 
 import spatialcausal as sc
 from spatialcausal.cli import options
-from spatialcausal.cli.running import assignments, deliver, prior_spec, read_rows, running
+from spatialcausal.cli.running import assignments, deliver, fitted, prior_spec, read_rows, running
 from spatialcausal.errors import require_choice
 
 _STRUCTURES = ("independent", "random-effects", "icar", "gp")
@@ -37,6 +37,7 @@ def regression(
     query: options.Query = None,
     priors: options.Preset = "default",
     fix: options.Fix = None,
+    best_fit: options.BestFit = False,
     seed: options.Seed = None,
     draws: options.Draws = None,
     tune: options.Tune = None,
@@ -64,10 +65,11 @@ def regression(
             model = getattr(sc.regression, name)(
                 formula, design, priors=spec, **{"kernel": kernel} if name == "gp" else {}
             )
-            deliver(sc.fit(model, draws=draws, tune=tune, chains=chains, seed=seed, target_accept=target_accept), out)
+            sampling = {"draws": draws, "tune": tune, "chains": chains, "seed": seed, "target_accept": target_accept}
+            deliver(fitted(model, best_fit=best_fit, **sampling), out)
             return
         lengthscale = spec.pop("lengthscale", None)
-        if spec != {"preset": "default"} or tune or target_accept:
+        if spec != {"preset": "default"} or tune or target_accept or best_fit:
             raise sc.InputError("--weighting has no priors and no sampler. Only the lengthscale can be fixed.")
         settings: dict[str, Any] = {"basis": basis, "tolerance": tolerance, "draws": draws, "lengthscale": lengthscale}
         settings = {option: value for option, value in settings.items() if value is not None}

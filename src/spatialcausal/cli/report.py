@@ -10,7 +10,11 @@ from spatialcausal.cli import options
 from spatialcausal.cli.running import deliver, running
 
 
-def report(posterior: Annotated[Path, Argument(metavar="POSTERIOR.nc", help="A saved fit.")], out: options.Out) -> None:
+def report(
+    posterior: Annotated[Path, Argument(metavar="POSTERIOR.nc", help="A saved fit.")],
+    out: options.Out,
+    thorough: options.Thorough = False,
+) -> None:
     """Write the summary and the report of a saved fit, without fitting again."""
     with running(out):
-        deliver(sc.load(posterior), out)
+        deliver(sc.load(posterior), out, thorough=thorough)

@@ -77,6 +77,13 @@ def prior_spec(preset: str, fixes: list[str] | None) -> dict[str, Any]:
     return {"preset": preset, **assignments("--fix", fixes or [], "sigma_noise=0.4")}
 
 
-def deliver(idata: Any, out: Path) -> None:
-    typer.echo(spatialcausal.report.write(idata, out))
+def fitted(model: Any, *, best_fit: bool = False, **settings: Any) -> Any:
+    settings = {name: value for name, value in settings.items() if value is not None}
+    if best_fit and settings.keys() & {"tune", "target_accept"}:
+        raise InputError("--best-fit runs no sampler, so --tune and --target-accept do not apply.")
+    return (spatialcausal.best_fit if best_fit else spatialcausal.fit)(model, **settings)
+
+
+def deliver(idata: Any, out: Path, *, thorough: bool = False) -> None:
+    typer.echo(spatialcausal.report.write(idata, out, thorough=thorough))
     typer.echo(f"Report: {out / 'report.html'}")

@@ -5,24 +5,36 @@ from itertools import combinations_with_replacement, count
 
 import numpy as np
 from scipy import linalg
+from scipy.interpolate import RBFInterpolator
 
 from spatialcausal.arrays import Array
+
+Scheme = Iterator[tuple[list[int], Array]]
 
 
 def anchor_sets(points: Array) -> Iterator[tuple[list[int], Array, bool]]:
     """Growing sets of rows, with the matrix that interpolates from them to every row.
 
-    Each set supports polynomials of one more degree than the last. The rows are discrete Leja points (Bos
-    and others 2010): each is where the newest monomial is worst predicted. The flag is true once every
-    distinct row is an anchor, when the interpolation is exact and the sequence ends.
+    The flag is true once every distinct row is an anchor, when the interpolation is exact and the sequence ends.
     """
     distinct, first, inverse = np.unique(points, axis=0, return_index=True, return_inverse=True)
-    if len(distinct) <= 10:
-        yield list(first), np.eye(len(distinct))[inverse], True
-        return
-    directions, spreads, _ = np.linalg.svd(distinct - distinct.mean(axis=0), full_matrices=False)
-    z = directions[:, spreads > 1e-9 * spreads[0]] * np.sqrt(len(distinct))
-    priority = 1 / (1 + np.sum(z**2, axis=1))  # keeps outlying draws from taking every anchor
+    if len(distinct) > 10:
+        directions, spreads, _ = np.linalg.svd(distinct - distinct.mean(axis=0), full_matrices=False)
+        varies = spreads > 1e-9 * spreads[0]
+        z = directions[:, varies] * np.sqrt(len(distinct))
+        priority = 1 / (1 + np.sum(z**2, axis=1))  # keeps outlying draws from taking every anchor
+        # Past three dimensions, polynomials of a useful degree need too many anchors, and oscillate between them.
+        scheme = _polynomials(z, priority) if z.shape[1] <= 3 else _splines(z * np.sqrt(spreads[varies]), priority)
+        for anchors, weights in scheme:
+            yield list(first[anchors]), weights[inverse], False
+    yield list(first), np.eye(len(distinct))[inverse], True
+
+
+def _polynomials(z: Array, priority: Array) -> Scheme:
+    """One more degree each time, on discrete Leja points (Bos and others 2010).
+
+    Each is where the newest monomial is worst predicted.
+    """
     anchors = [int(np.argmax(priority))]
     basis = {(): np.ones(len(z))}  # Newton form: each function vanishes at the anchors before its own
     for degree in count(1):
@@ -31,11 +43,20 @@ def anchor_sets(points: Array) -> Iterator[tuple[list[int], Array, bool]]:
             for anchor, function in zip(anchors, basis.values(), strict=True):
                 residual = residual - residual[anchor] * function
             anchors.append(int(np.argmax(np.abs(residual) * priority)))
-            if len(anchors) >= len(distinct) or abs(residual[anchors[-1]]) < 1e-13:
-                yield list(first), np.eye(len(distinct))[inverse], True
+            if len(anchors) >= len(z) or abs(residual[anchors[-1]]) < 1e-13:
                 return
             basis[monomial] = residual / residual[anchors[-1]]  # type: ignore[index]
-        if degree >= 2:
+        if degree >= 2 and len(anchors) >= 6:
             functions = np.array(list(basis.values()))
-            weights = linalg.solve_triangular(functions[:, anchors], functions).T
-            yield list(first[anchors]), weights[inverse], False
+            yield anchors, linalg.solve_triangular(functions[:, anchors], functions).T
+
+
+def _splines(z: Array, priority: Array) -> Scheme:
+    """Polyharmonic splines on twice as many points each time, each the farthest from those before."""
+    anchors, distances, size = [int(np.argmax(priority))], np.full(len(z), np.inf), 50
+    while size < len(z):
+        while len(anchors) < size:
+            distances = np.minimum(distances, np.sum((z - z[anchors[-1]]) ** 2, axis=1))
+            anchors.append(int(np.argmax(distances * priority)))
+        yield anchors, RBFInterpolator(z[anchors], np.eye(size), kernel="quintic")(z)
+        size *= 2

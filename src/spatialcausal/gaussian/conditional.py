@@ -69,7 +69,7 @@ class Anchor:
         return self.scale[:, None] * (np.sum(self.root**2, axis=1) + np.transpose(from_coefficients))
 
 
-def _root(covariance: Array) -> Array:
+def symmetric_root(covariance: Array) -> Array:
     """The symmetric square root, which unlike Cholesky's is smooth even where the matrix is singular."""
     eigenvalues, vectors = np.linalg.eigh(covariance)
     return (vectors * np.sqrt(np.maximum(eigenvalues, 0))) @ vectors.T
@@ -96,7 +96,7 @@ def _anchor(model: LinearModel, draws: Array, index: int, target: Target) -> Anc
         kriging=kriging,
         loading=target.loading - model.design.T @ kriging,
         offset=model.baseline @ target.loading + model.columns[:, k] @ kriging,
-        root=_root(prior - cross.T @ kriging),
+        root=symmetric_root(prior - cross.T @ kriging),
     )
 
 
@@ -133,7 +133,7 @@ class Conditional:
 
     def mean_covariance(self) -> Array:
         """The m by m conditional covariance averaged over draws, through its root so it stays positive."""
-        roots = [_root(anchor.covariance) for anchor in self.anchors]
+        roots = [symmetric_root(anchor.covariance) for anchor in self.anchors]
         weights = self.interpolation * np.sqrt([a.scale for a in self.anchors]).T
         mixed = np.tensordot(np.linalg.qr(weights, mode="r"), np.array(roots), axes=1)
         stacked = mixed.reshape(-1, mixed.shape[-1])

@@ -66,10 +66,11 @@ class DenseSurfaces(Field):
         def solve(columns: Array) -> Array:
             solved = np.zeros(columns.shape)
             for block, root in zip(self._blocks, roots, strict=True):
-                at_sites, within = block.split(columns[block.rows])
-                if at_sites.any():
-                    within += block.indicators @ linalg.cho_solve((root, True), at_sites, check_finite=False)
-                solved[block.rows] = within
+                own = columns[block.rows]
+                used = np.flatnonzero(own.any(axis=0))  # with many surfaces, most columns concern the others
+                at_sites, within = block.split(own[:, used])
+                within += block.indicators @ linalg.cho_solve((root, True), at_sites, check_finite=False)
+                solved[np.ix_(block.rows, used)] = within
             return solved
 
         def inverse_diagonal() -> Array:
@@ -105,18 +106,29 @@ class DenseSurfaces(Field):
         return draws
 
     def sweep(self, leading: Array, ratios: Array, columns: Array) -> tuple[Array, Array]:
-        """One reduction to tridiagonal form, a third of the cost of eigenvectors, serves every ratio."""
         log_determinants = np.zeros(len(ratios))
         grams = np.zeros((len(ratios), columns.shape[1], columns.shape[1]))
         for block in self._blocks:
-            at_sites, within = block.split(columns[block.rows])
-            diagonal, off_diagonal, rotated = _tridiagonalise(block.signal(self.kernel, leading[0]), at_sites)
-            grams += within.T @ within
-            for i, ratio in enumerate(ratios):
-                pivots, _, solved, failed = lapack.dptsv(1 + ratio * diagonal, ratio * off_diagonal, rotated)
-                log_determinants[i] += np.nan if failed else np.log(pivots).sum()
-                grams[i] += rotated.T @ solved
+            used = np.flatnonzero(columns[block.rows].any(axis=0))
+            at_sites, within = block.split(columns[np.ix_(block.rows, used)])
+            determinants, at_sites = sweep_ratios(block.signal(self.kernel, leading[0]), at_sites, ratios)
+            log_determinants += determinants
+            grams[:, used[:, None], used] += within.T @ within + at_sites
         return log_determinants, grams
+
+
+def sweep_ratios(matrix: Array, columns: Array, ratios: Array) -> tuple[Array, Array]:
+    """log|I + rM| and the Gram matrix under its inverse, for each r.
+
+    One reduction to tridiagonal form, a third of the cost of eigenvectors, serves them all.
+    """
+    diagonal, off_diagonal, rotated = _tridiagonalise(matrix, columns)
+    log_determinants, grams = [], []
+    for ratio in ratios:
+        pivots, _, solved, failed = lapack.dptsv(1 + ratio * diagonal, ratio * off_diagonal, rotated)
+        log_determinants.append(np.nan if failed else np.log(pivots).sum())
+        grams.append(rotated.T @ solved)
+    return np.array(log_determinants), np.array(grams)
 
 
 def _tridiagonalise(matrix: Array, columns: Array) -> tuple[Array, Array, Array]:

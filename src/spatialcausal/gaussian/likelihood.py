@@ -23,6 +23,7 @@ _NEGLIGIBLE = 12.0  # a log posterior this far below its peak is reached by abou
 _STEP = 1.0  # between the first nodes of a costly axis
 _FINEST_STEP = 1 / 128
 _RATIO_NODES = np.arange(-40, 41) * 0.4
+_SEARCH = 5  # prior sds from the posterior mode, within which the best fit is sought
 _MOST_ROUNDS = 40
 _DIFFERENCE_STEP = 1e-5
 
@@ -77,6 +78,26 @@ class TabulatedLikelihood:
             self._direct[part] = key, rows
         return self._direct[part][1]
 
+    def maximum(self) -> tuple[Array, Array]:
+        """The `log_theta` of greatest likelihood, and which entries the likelihood would push out of bounds."""
+        free, reach = self._free, _SEARCH * self._spread[self._free]
+
+        def placed(position: Array) -> Array:
+            log_theta = self.mode.copy()
+            log_theta[free] = position
+            return log_theta
+
+        def cost(position: Array) -> tuple[float, Array]:
+            log_likelihood, gradient = self(placed(position))
+            return min(-log_likelihood, 1e300), -gradient[free]
+
+        if not free.any():
+            return self.mode, free
+        bounds, options = optimize.Bounds(self.mode[free] - reach, self.mode[free] + reach), {"ftol": 1e-11}
+        with step("Maximising the likelihood"):
+            best = placed(optimize.minimize(cost, self.mode[free], jac=True, bounds=bounds, options=options).x)
+        return best, free & (np.abs(best - self.mode) > 0.75 * _SEARCH * self._spread)
+
     def straightening(self) -> Callable[[Array], tuple[Array, Array]]:
         """A change of variables for the sampler: `log_theta` and its Jacobian matrix, whose determinant is 1.
 
@@ -89,8 +110,7 @@ class TabulatedLikelihood:
         v = np.append(-np.linalg.solve(gram[:k, :k] + np.diag(model.prior_precision(self.mode)), gram[:k, k]), 1)
         residual, identity, parts = np.outer(v, v).ravel(), np.eye(len(self.mode)), []
         for i, part in enumerate(model.parts):
-            sigmas = [name + part.suffix for name in (*part.structure.parameters, "sigma_noise") if "sigma" in name]
-            together = np.isin(model.names, sigmas)
+            together = np.isin(model.names, [name for name in part.names if name.startswith("sigma")])
             if i in self._tables and self._free[together].all():
                 parts.append((i, together / 2, grams[i] @ residual))
 

@@ -16,7 +16,8 @@ def leave_one_out(model: LinearModel, draws: Array) -> tuple[Array, float]:
 
     def log_density(anchor: Anchor) -> Array:
         if id(anchor) not in solved:
-            solved[id(anchor)] = model.solve_with_diagonal(anchor.log_theta, model.columns[:, -1:])
+            outcome = model.solve(anchor.log_theta, model.columns[:, -1:])
+            solved[id(anchor)] = outcome, model.inverse_diagonal(anchor.log_theta)
         outcome, diagonal = solved[id(anchor)]
         precision = diagonal - anchor.system.quadratic(anchor.solved_design)
         if alone := np.sum(precision.min(axis=0) < 1e-9 * diagonal):

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from spatialcausal.arrays import Array
-from spatialcausal.gaussian.structure import Structure
+from spatialcausal.gaussian.structure import Factor, Structure
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,11 @@ class Part:
     rows: Array
     structure: Structure
     suffix: str = ""
+    noise: str = "sigma_noise"
+
+    @property
+    def names(self) -> list[str]:
+        return [name + self.suffix for name in (*self.structure.parameters, self.noise)]
 
 
 class LinearModel:
@@ -28,6 +33,7 @@ class LinearModel:
 
     def __init__(self, y: Array, fixed: Array, fixed_sd: Array, ridge: Array, parts: Sequence[Part]) -> None:
         self.y, self.parts = y, parts
+        self._latest: tuple[Array, list[tuple[Array, float, Factor]]] | None = None
         self.design = np.column_stack([fixed, ridge])
         self.fixed_count, self.ridge_count = fixed.shape[1], ridge.shape[1]
         self.fixed_precision = 1 / np.asarray(fixed_sd, dtype=float) ** 2
@@ -36,10 +42,8 @@ class LinearModel:
         self.baseline = np.append(np.linalg.lstsq(fixed, y)[0], np.zeros(self.ridge_count))
         self.columns = np.column_stack([self.design, y - self.design @ self.baseline])
 
-        self.names = [name + part.suffix for part in parts for name in (*part.structure.parameters, "sigma_noise")] + [
-            "sigma_beta"
-        ] * bool(self.ridge_count)
-        self.noise_index = [self.names.index("sigma_noise" + part.suffix) for part in parts]
+        self.names = [name for part in parts for name in part.names] + ["sigma_beta"] * bool(self.ridge_count)
+        self.noise_index = [self.names.index(part.names[-1]) for part in parts]
         self.shape_maps = [self._shape_map(part) for part in parts]
 
         proper = self.fixed_precision > 0
@@ -47,14 +51,14 @@ class LinearModel:
         self._constant -= np.log(self.fixed_precision[proper]).sum()
         self._prior_pull = np.append(self.fixed_precision, np.zeros(self.ridge_count)) * self.baseline
 
+    def __getstate__(self) -> dict[str, object]:
+        return {**vars(self), "_latest": None}  # factors hold closures, which cannot be sent to another process
+
     def _shape_map(self, part: Part) -> Array:
         """The matrix that takes `log_theta` to the logarithm of the part's shape."""
         unit = dict(zip(self.names, np.eye(len(self.names)), strict=True))
-        noise = unit["sigma_noise" + part.suffix]
-        rows = [
-            2 * (unit[name + part.suffix] - noise) if name.startswith("sigma") else unit[name + part.suffix]
-            for name in part.structure.parameters
-        ]
+        noise = unit[part.names[-1]]
+        rows = [2 * (unit[name] - noise) if name.startswith("sigma") else unit[name] for name in part.names[:-1]]
         return np.reshape(rows, (len(rows), len(self.names)))
 
     def shape(self, part: int, log_theta: Array) -> Array:
@@ -120,22 +124,59 @@ class LinearModel:
             return -np.inf, np.zeros(len(log_theta))
         return -0.5 * deviance, gradient
 
+    def _factors(self, log_theta: Array) -> list[tuple[Array, float, Factor]]:
+        """Each part's rows, noise precision and factor. The latest are kept, since callers often come back."""
+        if self._latest is None or not np.array_equal(self._latest[0], log_theta):
+            self._latest = None  # frees the old ones first
+            factors = [
+                (
+                    part.rows,
+                    np.exp(-2 * log_theta[self.noise_index[i]]),
+                    part.structure.factor(self.shape(i, log_theta)),
+                )
+                for i, part in enumerate(self.parts)
+            ]
+            self._latest = log_theta.copy(), factors
+        return self._latest[1]
+
     def solve(self, log_theta: Array, columns: Array) -> Array:
         """Cov(e)⁻¹ times the columns."""
         solved = np.empty(columns.shape)
-        for i, part in enumerate(self.parts):
-            factor = part.structure.factor(self.shape(i, log_theta))
-            solved[part.rows] = factor.solve(columns[part.rows]) * np.exp(-2 * log_theta[self.noise_index[i]])
+        for rows, precision, factor in self._factors(log_theta):
+            solved[rows] = precision * factor.solve(columns[rows])
         return solved
 
-    def solve_with_diagonal(self, log_theta: Array, columns: Array) -> tuple[Array, Array]:
-        """`solve`, and the diagonal of Cov(e)⁻¹."""
-        solved, diagonal = np.empty(columns.shape), np.empty(len(self.y))
-        for i, part in enumerate(self.parts):
-            factor, scale = part.structure.factor(self.shape(i, log_theta)), np.exp(-2 * log_theta[self.noise_index[i]])
-            solved[part.rows] = scale * factor.solve(columns[part.rows])
-            diagonal[part.rows] = scale * factor.inverse_diagonal()
-        return solved, diagonal
+    def inverse_diagonal(self, log_theta: Array) -> Array:
+        """The diagonal of Cov(e)⁻¹."""
+        diagonal = np.empty(len(self.y))
+        for rows, precision, factor in self._factors(log_theta):
+            diagonal[rows] = precision * factor.inverse_diagonal()
+        return diagonal
+
+    def _regress(self, log_theta: Array, outcomes: Array) -> tuple[Array, Array, Array, Array]:
+        """Each column's posterior mean of b; Cov(e)⁻¹ times its residual; Cov(e)⁻¹H; and b's precision."""
+        centred, prior = outcomes - (self.design @ self.baseline)[:, None], self.prior_precision(log_theta)
+        solved_design, solved = np.split(self.solve(log_theta, np.hstack([self.design, centred])), [len(prior)], 1)
+        precision = self.design.T @ solved_design + np.diag(prior)
+        change = np.linalg.solve(precision, solved_design.T @ centred - self._prior_pull[:, None])
+        return self.baseline[:, None] + change, solved - solved_design @ change, solved_design, precision
+
+    def quadratic(self, log_theta: Array, outcomes: Array) -> Array:
+        """yᵀCov(y)⁻¹y for each column y, with b integrated out."""
+        coefficients, scores, _, _ = self._regress(log_theta, outcomes)
+        fit = np.sum((outcomes - self.design @ coefficients) * scores, axis=0)
+        return fit + self.prior_precision(log_theta) @ coefficients**2
+
+    def scores(self, log_theta: Array, outcomes: Array) -> Array:
+        """Cov(y)⁻¹y for each column y: the estimated noise over its variance."""
+        return self._regress(log_theta, outcomes)[1]
+
+    def loo_residuals(self, log_theta: Array) -> Array:
+        """Each outcome less its prediction from the others, in sds. It is 1 where the others say nothing."""
+        _, scores, solved_design, precision = self._regress(log_theta, self.y[:, None])
+        diagonal = self.inverse_diagonal(log_theta)
+        left = diagonal - np.sum(solved_design.T * np.linalg.solve(precision, solved_design.T), axis=0)
+        return np.where(left > 1e-9 * diagonal, scores[:, 0] / np.sqrt(np.maximum(left, 1e-9 * diagonal)), 1)
 
     def simulate(self, log_theta: Array, rng: np.random.Generator, count: int) -> Array:
         """`count` outcomes as columns. A coefficient with a flat prior stays at its least-squares value."""

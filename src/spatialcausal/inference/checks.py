@@ -33,7 +33,10 @@ class Check:
 
 
 def fit_checks(record: Record) -> list[Check]:
-    applies = {convergence: record.meta["monitored"], accuracy: "approximations" in record.meta}
+    applies = {
+        convergence: set(record.meta["monitored"]) - set(record.meta["fixed"]),
+        accuracy: "approximations" in record.meta,
+    }
     return [check(record) for check, wanted in applies.items() if wanted]
 
 
@@ -103,4 +106,5 @@ def autocorrelation_check(statistics: Mapping[str, pd.DataFrame], advice: str) -
 
 def mixing_columns(record: Record, summary: pd.DataFrame) -> pd.DataFrame:
     """A summary table with R-hat and the effective sample size beside each quantity that has draws."""
-    return summary.join(mixing_table(record.with_meta(monitored=[n for n in summary.index if n in record.posterior])))
+    names = [name for name in summary.index if name in record.posterior and name not in record.meta["fixed"]]
+    return summary.join(mixing_table(record.with_meta(monitored=names))) if names else summary

@@ -51,6 +51,17 @@ def fit(
         return _deliver(recipe.sample(model, Settings(draws, tune, chains, chosen_seed(seed), target_accept)))
 
 
+def best_fit(model: "pm.Model", *, draws: int = 1000, chains: int = 4, seed: int | None = None) -> ArvizData:
+    """Empirical Bayes: hold the hyperparameters at their greatest marginal likelihood, ignoring their priors.
+
+    This is the papers' route, for a border or regression model. Every post-processor reads the result, whose
+    intervals are too narrow. The arguments are those of `fit`.
+    """
+    require_count("draws", draws, 4)
+    require_count("chains", chains, 1)
+    return _deliver(recipe_of(model).best_fit(Settings(draws, None, chains, chosen_seed(seed), None)))
+
+
 def attach(idata: ArvizData, model: "pm.Model", *, seed: int | None = None) -> ArvizData:
     """Make draws from your own `pm.sample` ready for the post-processors. `idata` is left as it is."""
     recipe, groups = recipe_of(model), to_groups(idata)

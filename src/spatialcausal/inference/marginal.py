@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 import xarray as xr
 
 from spatialcausal.arrays import Array
-from spatialcausal.errors import InputError
+from spatialcausal.errors import ConvergenceWarning, InputError, listing, warn
 from spatialcausal.gaussian.likelihood import TOLERANCE, TabulatedLikelihood
 from spatialcausal.gaussian.model import LinearModel
 from spatialcausal.inference.flat_model import FlatModel, Straightening
@@ -73,6 +73,27 @@ class _MarginalRecipe(Recipe):
                 self.likelihood.refine(draws)
         return self._finish(record, error, settings.seed)
 
+    def best_fit(self, settings: Settings) -> Record:
+        for attempt in range(1, _MOST_ATTEMPTS + 1):
+            log_theta, unbounded = self.likelihood.maximum()
+            error, sound = self.likelihood.verify(log_theta[None])
+            if sound or attempt == _MOST_ATTEMPTS:
+                break
+            self.likelihood.refine(log_theta[None])
+        meta, names = self.record.meta, np.array(self.likelihood.model.names)
+        best = dict(zip(names.tolist(), np.exp(log_theta).tolist(), strict=True)) | meta["fixed"]
+        notes = ["The hyperparameters are held at their best fit, so the intervals ignore the doubt about them."]
+        if unbounded.any():
+            notes.append(
+                f"The likelihood is greatest as {listing(names[unbounded])} goes to 0 or infinity. Prefer fit."
+            )
+            warn(notes[-1], ConvergenceWarning)
+        found = {
+            name: f"held at its best fit, {value:.4g}" for name, value in best.items() if name not in meta["fixed"]
+        }
+        record = self.record.with_meta(fixed=best, priors=meta["priors"] | found, notes=[*meta["notes"], *notes])
+        return self._finish(record.with_groups(posterior=_repeated(best, settings)), error, settings.seed)
+
     def _straightening(self, model: pm.Model) -> Straightening | None:
         """None unless the sampler moves just the logarithms of the hyperparameters."""
         names, fixed = self.likelihood.model.names, self.record.meta["fixed"]
@@ -94,7 +115,8 @@ class _MarginalRecipe(Recipe):
 
     def _finish(self, record: Record, error: float, seed: int) -> Record:
         try:
-            return self._derive(record.with_meta(seed=seed).with_error("likelihood", error, TOLERANCE))
+            record = record.with_meta(seed=seed, draws=record.draw_count)
+            return self._derive(record.with_error("likelihood", error, TOLERANCE))
         except np.linalg.LinAlgError:
             raise InputError(
                 "sigma_noise is so small beside sigma_spatial that the covariance is singular to rounding. "

@@ -40,6 +40,10 @@ class Recipe(ABC):
     def adopt(self, groups: dict[str, xr.Dataset], seed: int) -> Record:
         """The record with draws that were made elsewhere."""
 
+    def best_fit(self, settings: Settings) -> Record:
+        """The record with draws given the hyperparameters of greatest marginal likelihood."""
+        raise InputError("best_fit is for border and regression models. See confounding.point_estimate.")
+
     def leave_on(self, model: "pm.Model") -> "pm.Model":
         setattr(model, _ATTRIBUTE, self)
         return model
@@ -51,4 +55,7 @@ def recipe_of(model: "pm.Model") -> Recipe:
             "Expected a model from a spatialcausal builder. For a copy of one, such as pm.do makes, "
             "call pm.sample on the copy and then spatialcausal.attach(idata, original_model)."
         )
+    # PyMC 5.28's sample_posterior_predictive lists the outcome a second time, which breaks `model.logp`.
+    while len(set(model.observed_RVs)) < len(model.observed_RVs):
+        model.observed_RVs.pop()
     return getattr(model, _ATTRIBUTE)

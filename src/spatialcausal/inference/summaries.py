@@ -49,6 +49,12 @@ def from_moments(means: Array, sds: Array, prob: float) -> Row:
     }
 
 
+def holm(p_values: Array) -> Array:
+    """p-values adjusted so that the chance of any false positive is controlled (Holm 1979)."""
+    order = np.argsort(p_values)
+    return np.minimum(np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1)), 1)[np.argsort(order)]
+
+
 def hyperparameter_rows(record: Record, prob: float) -> dict[str, Row]:
     return {name: from_draws(record.flat(name), prob) for name in record.meta["hyperparameters"]}
 

@@ -50,7 +50,7 @@ def merged_area(shapes: Array, what: str) -> shapely.Geometry:
 
 def pack(shapes: Any, name: str) -> dict[str, tuple[str, Array]]:
     """Geometries as variables for netCDF: their well-known binary end to end, and where each ends."""
-    blobs = shapely.to_wkb(pd.Series(shapes).fillna(shapely.Point()).to_numpy())
+    blobs = shapely.to_wkb(pd.Series(shapes, dtype=object).fillna(shapely.Point()).to_numpy())
     return {
         f"{name}_wkb": (f"{name}_byte", np.frombuffer(b"".join(blobs), dtype=np.uint8)),
         f"{name}_end": (f"{name}_shape", np.cumsum([len(blob) for blob in blobs], dtype=np.int64)),
@@ -58,5 +58,5 @@ def pack(shapes: Any, name: str) -> dict[str, tuple[str, Array]]:
 
 
 def unpack(data: Any, name: str) -> Array:
-    blobs = np.split(data[f"{name}_wkb"].values, data[f"{name}_end"].values[:-1])
+    blobs = np.split(data[f"{name}_wkb"].values, data[f"{name}_end"].values)[:-1]
     return shapely.from_wkb([blob.tobytes() for blob in blobs])

@@ -31,9 +31,7 @@ def _residuals(study: Study) -> list[Check]:
     if not (graph := study.adjacency[nodes][:, nodes]).nnz:
         return []
     outcomes = np.column_stack([model.y, model.simulate(study.typical, study.record.rng(3), _SIMULATIONS)])
-    outcomes -= (model.design @ model.baseline)[:, None]
-    design, solved = np.split(model.solve(study.typical, np.hstack([model.design, outcomes])), [model.fixed_count], 1)
-    statistics = morans_i(graph, (solved - design @ np.linalg.solve(model.design.T @ design, design.T @ outcomes)).T)
+    statistics = morans_i(graph, model.scores(study.typical, outcomes).T)
     table = pd.DataFrame({"observed": statistics[0], "simulated": statistics[1:]})
     return [autocorrelation_check({"outcome": table}, "The interval may be too narrow. Try another structure.")]
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from joblib import Parallel, delayed
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, listing, require_choice, require_count, require_positive, warn
@@ -13,7 +12,7 @@ from spatialcausal.gaussian.kernels import DEFAULT_KERNEL, KERNELS
 from spatialcausal.inference.fitting import chosen_seed
 from spatialcausal.inference.hyperparameters import lengthscale_prior
 from spatialcausal.inference.stack import ArvizData
-from spatialcausal.progress import step
+from spatialcausal.parallel import run_each
 from spatialcausal.regression.constraints import BASES, balanced_columns, tolerances
 from spatialcausal.regression.design import Design
 from spatialcausal.regression.diagnostics import balance_checks
@@ -41,7 +40,8 @@ def spatial_weighting(
     treats the units as independent and solves the program again for each draw.
 
     Args:
-        formula: The outcome and the covariates to balance, which may be functions such as `I(age**2)` or `a:b`.
+        formula: The outcome and the covariates to balance, which may be functions such as `I(center(a)**2)`.
+            Centre before squaring: a raw square mostly repeats its covariate, and then adds little.
         design: The units, with a 0/1 treatment.
         eigenvectors: How many leading eigenvectors of each structure to balance as well, as in
             `{"random_effects": 5, "icar": 10, "gp": 10}`. The default is 10 of "gp", or without places of "icar"
@@ -150,9 +150,6 @@ def _bootstrap(
         signed[~treated] = -controls
         return signed, extra
 
-    results, masses = [], study.record.rng(1).exponential(size=(count, len(treated)))
-    with step("Bootstrapping", count) as tick:
-        for result in Parallel(-1, prefer="threads", return_as="generator")(map(delayed(solve), masses)):
-            results.append(result)
-            tick()
+    masses = list(study.record.rng(1).exponential(size=(count, len(treated))))
+    results = run_each(solve, masses, "Bootstrapping", prefer="threads")
     return np.array([signed for signed, _ in results]), np.array([extra for _, extra in results])

@@ -2,56 +2,111 @@
 
 from functools import partial
 
+import pandas as pd
+
 from spatialcausal import border
-from spatialcausal.border.study import Study
+from spatialcausal.border.calibration import default_method
+from spatialcausal.border.study import Study, Surfaces
+from spatialcausal.errors import InputError
+from spatialcausal.inference.record import Record
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.report.page import Page, Plot, Table, interval, number
 
+_COLUMNS = (
+    "lower and upper bound the 95% posterior interval, and the calibrated ones the jumps that the test does not "
+    "reject. prob_positive is a posterior probability, not a p-value."
+)
 
-def page(idata: ArvizData) -> Page:
+
+def _facts(study: Surfaces) -> dict[str, str]:
+    meta = study.record.meta
+    extras = {
+        "linear trends": meta["trend"],
+        "separate hyperparameters": meta["separate"],
+        f"clusters by {meta['cluster']}": meta["cluster"],
+    }
+    return {
+        "Model": ", ".join(
+            [meta["model"], f"the {meta['kernel']} kernel", *(name for name, on in extras.items() if on)]
+        ),
+        "Calibrated test": default_method(study),
+        "Unit of length": study.plane.unit,
+    }
+
+
+def page(idata: ArvizData, *, thorough: bool = False) -> Page:
+    if Record.read(idata).meta["model"] == "many_regions":
+        return _pairs_page(idata)
     study, summary = Study.read(idata), border.summary(idata)
     meta, unit, row = study.record.meta, study.plane.unit, summary.loc["late_inverse_variance"]
     treated, control = meta["labels"]
     means = summary.loc[summary.index.str.startswith("late_"), "mean"]
+    estimand = (
+        f"This is the inverse-variance average along the border, the most precise of six; they range from "
+        f"{number(means.min())} to {number(means.max())}."
+    )
+    plots = [
+        ("The data", "Each mark is a unit, coloured by its outcome.", border.plot_map),
+        ("The cliff", "The jump at each point of the border, from the star on the map.", border.plot_cliff),
+        ("Six averages", "They differ in which stretches of the border count most.", border.plot_lates),
+        ("Which units count", "The estimate is the sum of the outcomes times these weights.", border.plot_unit_weights),
+    ]
+    if study.constant_effect:
+        estimand, plots = "This model takes the jump to be the same all along the border.", [plots[0], plots[3]]
     return Page(
         title="The jump across the border",
         answer=[
             f"Crossing the border from {control} to {treated}, {meta['outcome']} jumps by {interval(row)}.",
-            f"The calibrated test of no jump gives p = {row['p_value']:.2g}. The posterior probability that the "
-            f"jump is positive, which is not a p-value, is {row['prob_positive']:.3f}.",
-            f"This is the inverse-variance average along the border, the most precise of six; they range from "
-            f"{number(means.min())} to {number(means.max())}. It is the effect of "
-            "everything that changes at this border.",
+            f"The calibrated test of no jump gives p = {row['p_value']:.2g}, and at the 5% level accepts jumps from "
+            f"{number(row['calibrated_lower'])} to {number(row['calibrated_upper'])}. The posterior probability that "
+            f"the jump is positive, which is not a p-value, is {row['prob_positive']:.3f}.",
+            f"{estimand} It is the effect of everything that changes at this border.",
         ],
-        checks=border.checks(idata),
+        checks=border.checks(idata, thorough=thorough),
         summary=Table(
-            "Estimates",
-            f"Each late_ row averages the jump along the border in a different way. Intervals are 95%, equal-tailed. "
-            f"The lengthscale is in {unit}. prob_positive is a posterior probability, not a p-value.",
-            summary,
+            "Estimates", f"Each late_ row averages the jump along the border in its own way. {_COLUMNS}", summary
         ),
-        plots=[
-            Plot("The data", "Each mark is a unit, coloured by its outcome.", partial(border.plot_map, idata)),
-            Plot(
-                "The cliff",
-                "The jump at each point of the border, from the star on the map.",
-                partial(border.plot_cliff, idata),
-            ),
-            Plot(
-                "Six averages",
-                "They differ in which stretches of the border count most.",
-                partial(border.plot_lates, idata),
-            ),
-            Plot(
-                "Which units count",
-                "The estimate is the sum of the outcomes times these weights; area shows their size.",
-                partial(border.plot_unit_weights, idata),
-            ),
-        ],
-        facts={
-            "Model": f"{meta['model']}, with the {meta['kernel']} kernel",
+        plots=[Plot(title, caption, partial(draw, idata)) for title, caption, draw in plots],
+        facts=_facts(study)
+        | {
             "Units": f"{study.treated.sum():,} treated ({treated}) and {(~study.treated).sum():,} control ({control})",
             "Border": f"{number(study.line.length)} {unit} long, with {meta['sentinels']} sentinels",
             "Reach of the projected, land and population averages": f"{number(meta['within'])} {unit}",
         },
+        tables=_further_tests(idata, study) if thorough else [],
+    )
+
+
+def _further_tests(idata: ArvizData, study: Study) -> list[Table]:
+    rows = {
+        "no jump anywhere, by chi-squared": border.sharp_test(idata),
+        "no jump anywhere, by likelihood": border.sharp_test(idata, "likelihood"),
+    }
+    if not study.constant_effect and len(study.sentinels) > 1:
+        rows["the same jump everywhere"] = border.constancy_test(idata)
+    tests = Table(
+        "Tests of the whole cliff", "By parametric bootstrap.", pd.DataFrame(rows).T.rename_axis("hypothesis")
+    )
+    caption = "For comparison: local linear regression on distance, ignoring covariates and position along the border."
+    try:
+        return [tests, Table("By distance alone", caption, border.projected_1d(idata).to_frame().T)]
+    except InputError as error:
+        return [tests, Table("By distance alone", f"Not computed. {error}", pd.DataFrame())]
+
+
+def _pairs_page(idata: ArvizData) -> Page:
+    study, table = Surfaces(Record.read(idata)), border.pairs(idata)
+    meta, clearest = study.record.meta, table.loc[table["p_value"].idxmin()]
+    return Page(
+        title="The jumps between adjacent regions",
+        answer=[
+            f"{meta['outcome']} jumps at {(table['p_holm'] < 0.05).sum()} of {len(table)} borders, at the 5% level "
+            "and allowing for their number.",
+            f"The clearest jump is {clearest.name}: {interval(clearest)}, with p = {clearest['p_value']:.2g} "
+            f"({clearest['p_holm']:.2g} after Holm's adjustment).",
+        ],
+        checks=border.checks(idata),
+        summary=Table("Estimates", f"Each border's inverse-variance average. {_COLUMNS}", border.summary(idata)),
+        plots=[Plot("The jumps", "Each arrow points to the higher side.", partial(border.plot_pairs, idata))],
+        facts=_facts(study) | {"Units": f"{len(study.points):,} in {len(meta['labels'])} regions"},
     )

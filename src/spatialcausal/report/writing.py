@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from spatialcausal.errors import require_choice
+from spatialcausal.errors import InputError, require_choice
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.storage import to_bytes, write_together
@@ -14,15 +14,20 @@ from spatialcausal.progress import step
 from spatialcausal.report.page import Page, render
 
 
-def write(idata: ArvizData, directory: str | os.PathLike[str]) -> str:
+def write(idata: ArvizData, directory: str | os.PathLike[str], *, thorough: bool = False) -> str:
     """Write `posterior.nc`, `summary.csv` and `report.html`, and return the answer in words.
 
+    For a fit of one border, `thorough` adds the placebo tests and the other slow checks and tests.
     If anything fails, files already in the directory are left as they were.
     """
     record, directory = Record.read(idata), Path(directory)
     require_choice("kind of fit", record.meta["question"], ("border", "regression", "confounding"))
+    if thorough and record.meta["model"] not in ("one_gp", "two_gp"):
+        raise InputError("thorough (--thorough) applies to a fit of one border. This report is complete without it.")
+    page: Page = import_module(f"{__package__}.{record.meta['question']}").page(
+        idata, **{"thorough": True} if thorough else {}
+    )
     with step("Writing the report"):
-        page: Page = import_module(f"{__package__}.{record.meta['question']}").page(idata)
         write_together({
             directory / "posterior.nc": to_bytes(idata),
             directory / "summary.csv": _csv(page.summary.frame),

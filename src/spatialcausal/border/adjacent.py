@@ -1,0 +1,71 @@
+"""The jump between every two adjacent regions, from one model of them all (section S-4)."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from scipy import stats
+
+from spatialcausal.border.averages import inverse_variance
+from spatialcausal.border.calibration import default_method, summary_row
+from spatialcausal.border.effects import GROUP, as_dataset, from_dataset, lates_from
+from spatialcausal.border.study import Contrast, Surfaces
+from spatialcausal.errors import InputError
+from spatialcausal.gaussian.conditional import TOLERANCE, condition
+from spatialcausal.inference.hyperparameters import log_draws
+from spatialcausal.inference.record import Record
+from spatialcausal.inference.stack import ArvizData
+from spatialcausal.inference.summaries import holm, summary_table
+from spatialcausal.progress import step
+
+
+def _pair_names(record: Record) -> list[str]:
+    labels = record.meta["labels"]
+    return [f"{labels[i]} minus {labels[j]}" for i, j in record.meta["pairs"]]
+
+
+def derive_pairs(record: Record) -> Record:
+    """Each border's inverse-variance average, with its weights taken at the posterior medians."""
+    study, thetas, contrasts = Surfaces(record), log_draws(record), []
+    count, numbers = record.meta["sentinels"], [(i, j) for i, j in record.meta["pairs"]]
+    with step("Weighting the borders", len(numbers)) as tick:
+        for line, pair in zip(study.borders, numbers, strict=True):
+            cliff = Contrast(line.at(line.midpoints(count)), np.eye(count), pair)
+            covariance = condition(study.model, study.typical[None], study.jumps([cliff])).mean_covariance()
+            contrasts.append(cliff._replace(weights=inverse_variance(covariance)[:, None]))
+            tick()
+    result, names = condition(study.model, thetas, study.jumps(contrasts)), _pair_names(record)
+    with step("Testing the borders"):
+        stored = as_dataset(record, lates_from(study, thetas, result, numbers), pair=names)
+    draws = record.label(result.sample(record.rng(1)), "late", pair=names)
+    record = record.with_groups(posterior=record.posterior.assign(late=draws), **{GROUP: stored})
+    return record.with_error("effects", result.error, TOLERANCE)
+
+
+def read_many(idata: ArvizData) -> Surfaces:
+    record = Record.read(idata, "border")
+    if record.meta["model"] != "many_regions":
+        raise InputError("This needs a fit of many_regions. For one border, use border.summary.")
+    return Surfaces(record)
+
+
+def pairs(idata: ArvizData, *, prob: float = 0.95) -> gpd.GeoDataFrame:
+    """The inverse-variance average of the jump, `first` minus `second`, at each border, which is the geometry.
+
+    `p_holm` controls the chance of any false positive, and `p_fdr` their expected share (Benjamini and Hochberg
+    1995). `gap` is how far from the border the nearest unit is, on the side where that is farther.
+    """
+    study = read_many(idata)
+    record, method, labels = study.record, default_method(study), np.array(study.record.meta["labels"])
+    table = summary_table(
+        {name: summary_row(from_dataset(record, pair=name), method, prob) for name in _pair_names(record)}
+    )
+    table = table.assign(
+        p_holm=holm(table["p_value"].to_numpy()), p_fdr=stats.false_discovery_control(table["p_value"])
+    )
+    units = [shapely.multipoints(study.points[study.region == i]) for i in range(len(labels))]
+    lines = [line.geometry for line in study.borders]
+    gaps = [max(line.distance(units[i]) for i in pair) for line, pair in zip(lines, record.meta["pairs"], strict=True)]
+    sides = pd.DataFrame(labels[record.meta["pairs"]], table.index, ["first", "second"])
+    table = sides.join(table).assign(length=shapely.length(lines), gap=gaps).rename_axis("pair")
+    return gpd.GeoDataFrame(table, geometry=shapely.transform(lines, study.plane.unproject), crs=study.plane.user)

@@ -1,0 +1,81 @@
+"""What a design could detect, before any outcome is seen."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import optimize, special
+
+from spatialcausal.arrays import Array
+from spatialcausal.border.averages import DEFAULT_AVERAGE, AverageLike
+from spatialcausal.border.design import Design
+from spatialcausal.border.effects import derive, late_for
+from spatialcausal.border.preparation import prepare
+from spatialcausal.border.study import Study
+from spatialcausal.errors import InputError, require_positive
+from spatialcausal.gaussian.kernels import DEFAULT_KERNEL
+
+_NAMES = ("lengthscale", "sigma_spatial", "sigma_noise")
+
+
+def _spread_and_threshold(
+    design: Design, hyperparameters: Mapping[str, float], kernel: str, average: AverageLike, level: float
+) -> tuple[float, float]:
+    if not isinstance(hyperparameters, Mapping) or set(hyperparameters) != set(_NAMES):
+        raise InputError(f"hyperparameters must be a dictionary of exactly {', '.join(_NAMES)}.")
+    for name, value in hyperparameters.items():
+        require_positive(name, value)
+    if not 0 < level < 1:
+        raise InputError(f"level must be between 0 and 1, such as 0.05; got {level!r}.")
+    record = prepare(None, design, model="two_gp", kernel=kernel).with_meta(hyperparameters=_NAMES, seed=0, draws=1)
+    known = xr.Dataset(
+        {name: (("chain", "draw"), [[x]]) for name, x in hyperparameters.items()}, {"chain": [0], "draw": [0]}
+    )
+    late = late_for(Study(derive(record.with_groups(posterior=known))), average)
+    return late.null_sd[0], -special.ndtri(level / 2) * max(late.null_sd[0], late.sd[0])
+
+
+def _power(jump: Array | float, sd: float, threshold: float) -> Array:
+    return special.ndtr((jump - threshold) / sd) + special.ndtr((-jump - threshold) / sd)
+
+
+def power(
+    design: Design,
+    hyperparameters: Mapping[str, float],
+    jumps: float | Sequence[float] | Array,
+    *,
+    kernel: str = DEFAULT_KERNEL,
+    average: AverageLike = DEFAULT_AVERAGE,
+    level: float = 0.05,
+) -> pd.Series:
+    """The chance that `calibrated_test` detects a constant jump of each size, under `two_gp`.
+
+    Args:
+        design: The units and the border. No outcome is needed.
+        hyperparameters: Your guesses of `lengthscale`, `sigma_spatial` and `sigma_noise`, for what the covariates
+            leave unexplained. They are taken as known, so the real power is a little lower.
+        jumps: The sizes of the jump.
+        kernel: As for `two_gp`.
+        average: As for `late`.
+        level: The test's false-positive rate.
+    """
+    sizes = np.asarray(jumps, dtype=float).ravel()
+    chances = _power(sizes, *_spread_and_threshold(design, hyperparameters, kernel, average, level))
+    return pd.Series(chances, pd.Index(sizes, name="jump"), name="power")
+
+
+def detectable_jump(
+    design: Design,
+    hyperparameters: Mapping[str, float],
+    power: float = 0.8,
+    *,
+    kernel: str = DEFAULT_KERNEL,
+    average: AverageLike = DEFAULT_AVERAGE,
+    level: float = 0.05,
+) -> float:
+    """The smallest constant jump that is detected with the given `power`. The rest is as for `border.power`."""
+    sd, threshold = _spread_and_threshold(design, hyperparameters, kernel, average, level)
+    if not level < power < 1:
+        raise InputError(f"power must be between the level, {level}, and 1; got {power!r}.")
+    return sd * optimize.brentq(lambda z: _power(z, 1, threshold / sd) - power, 0, threshold / sd + 10)
