@@ -83,13 +83,14 @@ def ours(grid: Grid, y: Array) -> dict[str, Outcome]:
     }
 
 
-def peers(points: Array, y: Array, line: shapely.LineString) -> dict[str, Outcome]:
+def peers(points: Array, y: Array) -> dict[str, Outcome]:
     """Their usual point estimates, with their robust bias-corrected tests."""
     centre, scale, treated = points.mean(axis=0), points.std(axis=0), points[:, 1] > 0
     one = rdrobust(y, np.where(treated, points[:, 1], np.minimum(points[:, 1], -1e-6)))
     found = {"rdrobust": (one.coef.iloc[0, 0], normal(one.coef.iloc[2].to_numpy(), one.se.iloc[2].to_numpy())[1])}
+    deciles = np.outer(np.quantile(points[:, 0], np.arange(1, 10) / 10), [1, 0])  # rd2d does badly where data are thin
     try:
-        two = rd2d.rd2d(y, (points - centre) / scale, treated * 1, (along(line, 9) - centre) / scale, params_cov="main")
+        two = rd2d.rd2d(y, (points - centre) / scale, treated * 1, (deciles - centre) / scale, params_cov="main")
         row = rd2d.summary(two, WBATE=np.full(9, 1 / 9))["tables"]["main"].loc["WBATE"]
     except (ValueError, np.linalg.LinAlgError):  # such lines count neither way, and the table shows how many are left
         return found
@@ -146,7 +147,7 @@ def run_batch(first: int, with_ideas: bool) -> pd.DataFrame:
     for seed in range(first, first + BATCH):
         points, y, line = draw_line(seed)
         grid = Grid(points, [points[:, 1] > 0, points[:, 1] <= 0], along(line, 100), MATERN12, 1)
-        methods = ours(grid, y) | peers(points, y, line)
+        methods = ours(grid, y) | peers(points, y)
         methods |= other_ideas(grid, y, np.random.default_rng([seed, 1])) if with_ideas else {}
         rows += [(seed, name, estimate, *map(test, JUMPS)) for name, (estimate, test) in methods.items()]
     return pd.DataFrame(rows, columns=["seed", "method", "estimate", "p", "p_up", "p_down"]).dropna()

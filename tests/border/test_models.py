@@ -3,7 +3,8 @@ import pymc as pm
 import pytest
 from dense_reference import PROFILES, DenseBorder
 from samples import FORMULA, JUMP, THETA, border_design, covariate_matrix, fixed_fit, houses, lates
-from scipy import stats
+from scipy import special, stats
+from scipy.spatial.distance import cdist
 
 import spatialcausal as sc
 from models.two_gp import two_gp as textbook
@@ -36,25 +37,29 @@ def test_the_builder_has_the_textbook_log_density(kernel):
     assert flat == pytest.approx(wide + np.log(2 * np.pi * 1000**2), abs=0.01)
 
 
-def test_the_posterior_matches_importance_sampling_of_the_dense_model(border_fit):
-    model, idata = border_fit
-    draws = np.log([idata["posterior"][name].values.ravel() for name in THETA]).T
-    proposal = stats.multivariate_t(draws.mean(axis=0), 1.5 * np.cov(draws.T), df=4, seed=0)
-    points, table = proposal.rvs(6000), houses()
-    prior = model.compile_logp(vars=model.free_RVs, mode="FAST_COMPILE")
-    log_weights, covariates = -proposal.logpdf(points), covariate_matrix(table)
-    for i, point in enumerate(points):
-        dense = DenseBorder(table, covariates, dict(zip(THETA, np.exp(point), strict=True)))
-        log_weights[i] += prior({f"{name}_log__": x for name, x in zip(THETA, point, strict=True)})
-        log_weights[i] -= (
-            np.linalg.slogdet(dense.covariance)[1] + dense.y @ np.linalg.solve(dense.covariance, dense.y)
-        ) / 2
-    weights = np.exp(log_weights - log_weights.max())
-    mean = np.average(points, weights=weights, axis=0)
-    sd = np.sqrt(np.average((points - mean) ** 2, weights=weights, axis=0))
-    assert (draws.mean(axis=0) - mean) / sd == pytest.approx(0, abs=0.12)
-    spread = np.average(np.abs(points - mean), weights=weights, axis=0)  # steadier than the sd in long tails
-    assert np.abs(draws - mean).mean(axis=0) == pytest.approx(spread, rel=0.1)
+def test_the_posterior_matches_quadrature_of_the_dense_model(border_fit):
+    (model, idata), table = border_fit, houses()
+    axes = [np.arange(3, 10, 0.3), np.arange(-2, 1.5, 0.08), np.arange(-5, -0.3, 0.08), np.arange(-3, 1.5, 0.4)]
+    columns = np.column_stack([table["north"], 1 - table["north"], covariate_matrix(table), table["price"]])
+    spatial, noise, ridge = (np.exp(2 * axis) for axis in axes[1:])
+    prior_precision = np.diag([0, 0, 1, 1, 1, 1, 0]) / ridge[:, None, None]
+    log_density = np.zeros([len(axis) for axis in axes])
+    for i, lengthscale in enumerate(np.exp(axes[0])):
+        distances = cdist(table[["x", "y"]], table[["x", "y"]])
+        values, vectors = np.linalg.eigh(np.exp(-distances / lengthscale) * (columns[:, :2] @ columns[:, :2].T))
+        variances, rotated = spatial[:, None, None] * values + noise[:, None], vectors.T @ columns
+        gram = np.einsum("sni,ij,ik->snjk", 1 / variances, rotated, rotated, optimize=True)
+        pivots = np.linalg.cholesky(gram[:, :, None] + prior_precision).diagonal(axis1=-2, axis2=-1) ** 2
+        log_density[i] -= (np.log(variances).sum(axis=-1)[..., None] + 4 * np.log(ridge)) / 2
+        log_density[i] -= (np.log(pivots[..., :-1]).sum(axis=-1) + pivots[..., -1]) / 2
+    grids = np.meshgrid(*axes, indexing="ij")
+    for name, grid in zip(THETA, grids, strict=True):
+        log_density += stats.norm.logpdf(grid, *(x.eval(mode="FAST_COMPILE") for x in model[name].owner.inputs[2:]))
+    weights = special.softmax(log_density)
+    for name, grid in zip(THETA, grids, strict=True):
+        draws, mean = np.log(idata["posterior"][name].values), np.sum(weights * grid)
+        assert draws.mean() == pytest.approx(mean, abs=0.12 * draws.std())
+        assert np.abs(draws - mean).mean() == pytest.approx(np.sum(weights * np.abs(grid - mean)), rel=0.1)
     row = border.summary(idata).loc["late_inverse_variance"]
     assert row["lower"] < JUMP < row["upper"]
     assert {check.verdict for check in border.checks(idata)} == {"pass"}

@@ -12,6 +12,7 @@ from spatialcausal.arrays import Array
 from spatialcausal.border.study import Study
 from spatialcausal.errors import InputError, require_choice, require_positive
 from spatialcausal.gaussian.kernels import correlate
+from spatialcausal.inputs.polyline import Polyline
 from spatialcausal.inputs.shapes import ShapesLike, as_shapes, merged_area
 
 AVERAGES = ("uniform", "density", "inverse_variance", "projected", "land", "population")
@@ -145,7 +146,9 @@ def _land_grid(study: Study, average: Average, within: float) -> Array:
         area = area.intersection(merged_area(study.plane.project_shapes(*as_shapes(average.mask, "mask")), "The mask"))
     if within < study.land.length:
         # Only a first cut, made a little wide: the exact distance is tested afterwards.
-        area = area.intersection(study.line.geometry.simplify(within / 100).buffer(1.03 * within, quad_segs=4))
+        # Buffering each segment alone avoids GEOS's cubic cost on a line that keeps doubling back.
+        segments = Polyline(study.line.geometry.simplify(within / 100)).segments
+        area = area.intersection(shapely.union_all(shapely.buffer(segments, 1.03 * within, quad_segs=4)))
     if area.area == 0:
         raise InputError(
             f"No land lies within {within:,.4g} {study.plane.unit} of the border. Raise within, or check the mask."

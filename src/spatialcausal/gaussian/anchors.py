@@ -22,19 +22,19 @@ def anchor_sets(points: Array) -> Iterator[tuple[list[int], Array, bool]]:
         directions, spreads, _ = np.linalg.svd(distinct - distinct.mean(axis=0), full_matrices=False)
         varies = spreads > 1e-9 * spreads[0]
         z = directions[:, varies] * np.sqrt(len(distinct))
-        priority = 1 / (1 + np.sum(z**2, axis=1))  # keeps outlying draws from taking every anchor
         # Past three dimensions, polynomials of a useful degree need too many anchors, and oscillate between them.
-        scheme = _polynomials(z, priority) if z.shape[1] <= 3 else _splines(z * np.sqrt(spreads[varies]), priority)
+        scheme = _polynomials(z) if z.shape[1] <= 3 else _splines(z * np.sqrt(spreads[varies]))
         for anchors, weights in scheme:
             yield list(first[anchors]), weights[inverse], False
     yield list(first), np.eye(len(distinct))[inverse], True
 
 
-def _polynomials(z: Array, priority: Array) -> Scheme:
+def _polynomials(z: Array) -> Scheme:
     """One more degree each time, on discrete Leja points (Bos and others 2010).
 
     Each is where the newest monomial is worst predicted.
     """
+    priority = 1 / (1 + np.sum(z**2, axis=1))  # keeps outlying draws from taking every anchor
     anchors = [int(np.argmax(priority))]
     basis = {(): np.ones(len(z))}  # Newton form: each function vanishes at the anchors before its own
     for degree in count(1):
@@ -51,12 +51,12 @@ def _polynomials(z: Array, priority: Array) -> Scheme:
             yield anchors, linalg.solve_triangular(functions[:, anchors], functions).T
 
 
-def _splines(z: Array, priority: Array) -> Scheme:
+def _splines(z: Array) -> Scheme:
     """Polyharmonic splines on twice as many points each time, each the farthest from those before."""
-    anchors, distances, size = [int(np.argmax(priority))], np.full(len(z), np.inf), 50
+    anchors, distances, size = [0], np.full(len(z), np.inf), 50
     while size < len(z):
         while len(anchors) < size:
             distances = np.minimum(distances, np.sum((z - z[anchors[-1]]) ** 2, axis=1))
-            anchors.append(int(np.argmax(distances * priority)))
+            anchors.append(int(np.argmax(distances)))
         yield anchors, RBFInterpolator(z[anchors], np.eye(size), kernel="quintic")(z)
         size *= 2

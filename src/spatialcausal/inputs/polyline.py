@@ -50,9 +50,13 @@ class Polyline:
         """The distances to the middles of `count` equal lengths."""
         return (np.arange(count) + 0.5) * self.length / count
 
+    @property
+    def segments(self) -> Array:
+        return shapely.linestrings(np.stack([self._starts, self._starts + self._steps], axis=1))
+
     def project(self, points: Array) -> tuple[Array, Array]:
         """For each point, how far along its nearest border point is, and how far away."""
-        tree = shapely.STRtree(shapely.linestrings(np.stack([self._starts, self._starts + self._steps], axis=1)))
+        tree = shapely.STRtree(self.segments)
         i = tree.nearest(shapely.points(points))
         relative = points - self._starts[i]
         # Just short of a segment's end, so that the end of one part is not read as the start of the next.
