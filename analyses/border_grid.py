@@ -92,7 +92,7 @@ class Grid:
     def late(self, draws: Draws) -> tuple[Array, Array]:
         """For each draw, the unit weights of the inverse-variance average and its posterior sd."""
         cells = list(zip(draws.lengthscale, draws.ratio, strict=True))
-        mean = sum(self._cliff(*cell)[1] * noise**2 for cell, noise in zip(cells, draws.noise, strict=True))
+        mean: Array = np.tensordot(draws.noise**2, [self._cliff(*cell)[1] for cell in cells], 1)
         w = np.linalg.solve(mean + 1e-6 * mean.diagonal().mean() * np.eye(len(mean)), np.ones(len(mean)))
         w, found = w / w.sum(), {}
         for i, j in set(cells):

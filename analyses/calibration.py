@@ -65,7 +65,7 @@ def along(line: shapely.LineString, count: int) -> Array:
 
 def normal(means: Array, sds: Array) -> Outcome:
     """An added jump passes straight into the estimate and leaves its sd alone."""
-    return np.mean(means), lambda jump: p_value(means + jump, sds)
+    return float(np.mean(means)), lambda jump: p_value(means + jump, sds)
 
 
 def paper_test(grid: Grid, draws: Draws, y: Array) -> Outcome:

@@ -1,5 +1,7 @@
 """School districts 19 and 27: full Bayes, beside the best fit and Table 2 of Rischard and others (2018)."""
 
+from typing import Any
+
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -43,7 +45,7 @@ def main() -> None:
         best = sc.best_fit(border.two_gp(FORMULA, design, kernel=kernel, priors="published"), seed=1)
         columns[f"`{kernel}`, best fit"] = column(border.summary(best))
         figure = Figure(figsize=(11, 8.5), layout="constrained")
-        plots = border.plot_map, border.plot_cliff, border.plot_unit_weights, border.plot_lates
+        plots: list[Any] = [border.plot_map, border.plot_cliff, border.plot_unit_weights, border.plot_lates]
         for plot, ax in zip(plots, figure.subplots(2, 2).flat, strict=True):
             plot(idata, ax=ax)
         save_figure(figure, f"new_york_{kernel}")

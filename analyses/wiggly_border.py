@@ -72,11 +72,9 @@ def plot_weights(idata: object) -> None:
     above, below = grid[::2].ravel(), grid[1::2].ravel()
     for average, top, bottom in zip(AVERAGES, above, below, strict=False):
         weights = border.border_weights(idata, average)
-        plotting.axes(top).hist(
-            weights.geometry.x, np.linspace(0, 2, 41), weights=weights["weight"], color=plotting.BLUE
-        )
+        plotting.axes(top).hist(weights.geometry.x, 40, range=(0, 2), weights=weights["weight"], color=plotting.BLUE)
         top.set(title=average.name.replace("_", " "), xlabel="x", ylabel="Border weight")
-        border.plot_unit_weights(idata, average, ax=bottom).get_legend().remove()
+        border.plot_unit_weights(idata, average, ax=bottom).legend().remove()
     weights = border.projected_1d_weights(idata)
     canvas = plotting.Map(below[6], points := weights.get_coordinates().to_numpy(), "map units")
     canvas.signed_weights(points, weights["weight"].to_numpy())
@@ -88,7 +86,8 @@ def plot_weights(idata: object) -> None:
 
 
 def main() -> None:
-    table, rows = units(), {}
+    table = units()
+    rows: dict[str, list[str]] = {}
     for wiggles, published in PAPER.items():
         idata, cells = fit(table, wiggles), []
         for average in AVERAGES:

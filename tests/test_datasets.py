@@ -6,6 +6,7 @@ from http.server import HTTPServer, SimpleHTTPRequestHandler
 import geopandas as gpd
 import pandas as pd
 import pytest
+import rdata
 import shapely
 
 from analyses import datasets
@@ -63,3 +64,10 @@ def test_sales_are_built_from_their_sources(publish, tmp_path):
         [0.12346, 7, 500000, "2017-07"]
     ]
     assert "ADDRESS" not in sales
+
+
+def test_plants_are_built_from_their_source(publish, tmp_path):
+    plants = pd.DataFrame({"Fac.Longitude": [-86.0, -125.0], "Fac.Latitude": [34.0, 44.0], "mean4maxOzone": 0.03})
+    rdata.write_rda(tmp_path / "plants.RData", {"analysis_dat": plants})
+    publish("power_plants/analysis_dat.RData", tmp_path / "plants.RData")
+    assert datasets.plants()[["state", "ozone"]].to_numpy().tolist() == [["AL", 30], ["OR", 30]]

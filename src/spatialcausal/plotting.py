@@ -115,12 +115,12 @@ class Map:
         return self.ax.scatter(*self._place(points).T, **{"s": self._dot_size, "linewidths": 0, **style})
 
     def label(self, point: Array, words: object) -> None:
-        self.ax.text(*self._place(point), text(words), ha="center", va="center", fontsize="small")
+        self.ax.annotate(text(words), tuple(self._place(point)), ha="center", va="center", fontsize="small")
 
     def arrows(self, middles: Array, steps: Array, **style: Any) -> None:
         if len(middles):
-            units = {"angles": "xy", "scale_units": "xy", "scale": self._scale, "pivot": "middle", "width": 0.006}
-            self.ax.quiver(*self._place(middles).T, *steps.T, zorder=3, **units, **style)
+            style |= {"angles": "xy", "scale_units": "xy", "scale": self._scale, "pivot": "middle", "width": 0.006}
+            self.ax.quiver(*self._place(middles).T, *steps.T, zorder=3, **style)
 
     def fill(self, polygons: Array, values: Array, cmap: str, limit: float) -> PatchCollection:
         patches = []

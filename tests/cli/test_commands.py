@@ -5,9 +5,10 @@ import sys
 
 import pandas as pd
 import pytest
-from samples import FORMULA, THETA, fixed_fit, houses, lates, regions
+from samples import FORMULA, THETA, area_map, border_design, fixed_fit, houses, lates, regions, sites
 from typer.testing import CliRunner
 
+import spatialcausal as sc
 from spatialcausal.cli import app
 
 
@@ -78,6 +79,60 @@ def test_bad_input_exits_2_and_keeps_earlier_results(command, tmp_path, extra, m
     assert [path.read_text() for path in (tmp_path / "out").iterdir()] == ["earlier"]
 
 
+def first_mean(folder):
+    return pd.read_csv(folder / "summary.csv")["mean"][0]
+
+
+def test_the_border_s_options_reach_the_model(command, tmp_path):
+    assert run(*command, "--model", "one-gp", "--trend", "--best-fit", "--thorough").exit_code == 0
+    expected = lates(sc.fit(sc.border.one_gp(FORMULA, border_design(), trend=True, priors=THETA), seed=1))[0, 0]
+    assert first_mean(tmp_path / "out") == pytest.approx(expected)
+    assert "Placebo borders" in (tmp_path / "out" / "report.html").read_text()
+    without_sides = [word for word in command if word not in ("--treated", "north", "--control", "south")]
+    assert "jumps at 1 of 1 borders" in run(*without_sides, "--all-pairs").stdout
+    assert first_mean(tmp_path / "out") == pytest.approx(lates(fixed_fit())[2, 0])
+
+
+def test_regression_and_weighting_write_what_python_computes(tmp_path):
+    sites()[0].to_csv(tmp_path / "sites.csv", index=False)
+    command = [
+        "regression",
+        tmp_path / "sites.csv",
+        "--formula",
+        "price ~ rooms",
+        "--treatment",
+        "z",
+        "--out",
+        tmp_path,
+    ]
+    command += ["--structure", "random-effects", "--group", "street", "--seed", 1]
+    design = sc.regression.Design(sites()[0], "z", group="street")
+    assert run(*command, "--best-fit").exit_code == 0
+    expected = sc.best_fit(sc.regression.random_effects("price ~ rooms", design), seed=1)
+    assert first_mean(tmp_path) == pytest.approx(sc.regression.summary(expected)["mean"].iloc[0], abs=1e-5)
+    assert run(*command, "--weighting", "--eigenvectors", 2, "--eigenvectors", "gp=1", "--draws", 10).exit_code == 0
+    counts = {"random_effects": 2, "gp": 1}
+    expected = sc.regression.spatial_weighting("price ~ rooms", design, eigenvectors=counts, draws=10, seed=1)
+    assert first_mean(tmp_path) == pytest.approx(float(sc.regression.effect(expected).mean()), abs=1e-5)
+    assert "go with --weighting" in run(*command, "--tolerance", 0.1).stderr
+
+
+def test_confounding_matches_its_neighbours_by_id(tmp_path):
+    areas, theta = area_map(6).rename_axis("name").reset_index(), {"sigma_u": 0.6, "phi_u": 0.9}
+    areas.drop(columns="geometry").to_csv(tmp_path / "areas.csv", index=False)
+    areas[::-1].set_crs(32618).to_file(tmp_path / "areas.gpkg")
+    command = ["confounding", tmp_path / "areas.csv", "--formula", "deaths ~ smoking", "--exposure", "dose"]
+    command += ["--expected", "size", "--model", "spatial", "--out", tmp_path, "--seed", 1]
+    command += [f"--fix={name}={value}" for name, value in theta.items()]
+    assert "--neighbors" in run(*command).stderr
+    assert run(*command, "--neighbors", tmp_path / "areas.gpkg", "--id", "name").exit_code == 0
+    model = sc.confounding.spatial_car(
+        "deaths ~ smoking", sc.confounding.Design(areas, "dose"), expected="size", priors=theta
+    )
+    expected = sc.confounding.effect(sc.fit(model, seed=1))
+    assert first_mean(tmp_path) == pytest.approx(float(expected.mean()), abs=0.1 * float(expected.std()))
+
+
 def test_labels_stay_text_in_the_report(command, tmp_path):
     houses().rename(columns={"price": "<b>$\\frac$"}).to_csv(tmp_path / "houses.csv", index=False)
     assert run(*command, "--formula", "`<b>$\\frac$` ~ rooms").exit_code == 0
@@ -91,6 +146,8 @@ def test_the_demo_runs_on_real_data_without_a_network(tmp_path, monkeypatch):
     result = run("demo", "--out", tmp_path)
     # Generalised least squares with one surface gives 0.31 to 0.35 across plausible hyperparameters.
     assert float(re.search(r"jumps by (\S+)", result.stdout)[1]) == pytest.approx(0.33, abs=0.03)
+    assert "AC changes" in result.stdout and "unit of UNEMP multiplies" in result.stdout
+    assert "[fail]" not in result.stdout and len(list(tmp_path.rglob("report.html"))) == 3
 
 
 def test_help_does_not_import_the_heavy_libraries():

@@ -28,12 +28,12 @@ def checks(idata: ArvizData, *, thorough: bool = False) -> list[Check]:
     if record.meta["model"] == "many_regions" and not thorough:
         return [*fit_checks(record), _gaps(idata)]
     found = [*fit_checks(record), *design_checks(Study(record)), density_test(idata)]
-    slow: dict[str, Callable[[ArvizData], Check]] = (
-        {"Jumps in the covariates": covariate_test} if record.meta["covariates"] else {}
-    )
-    for name, test in (
-        (slow | {"Without a strip": strip_test, "Placebo borders": placebo_test}).items() if thorough else ()
-    ):
+    if not thorough:
+        return found
+    slow: dict[str, Callable[[ArvizData], Check]] = {"Without a strip": strip_test, "Placebo borders": placebo_test}
+    if record.meta["covariates"]:
+        slow["Jumps in the covariates"] = covariate_test
+    for name, test in slow.items():
         try:
             found.append(test(idata))
         except InputError as error:

@@ -1,6 +1,7 @@
 """Checks that nothing but the treatment changes at the border."""
 
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,7 +34,7 @@ def covariate_test(idata: ArvizData, average: AverageLike = DEFAULT_AVERAGE) -> 
     columns, weights = study.record.data["covariates"].values, resolve(study, average)[1]
     if not columns.size:
         raise InputError("The formula has no covariates to test.")
-    plain = {"separate": False, "intercept_sd": None}
+    plain: dict[str, Any] = {"separate": False, "intercept_sd": None}
     thetas, rows = _best_on_grid(study.variant(y=columns[:, 0], **plain), columns), []
     with step("Testing the covariates", len(thetas)) as tick:
         for column, log_theta in zip(columns.T, thetas, strict=True):

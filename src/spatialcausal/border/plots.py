@@ -1,5 +1,7 @@
 """Pictures of a border fit. Each draws on `ax`, or on a new figure, and returns the axes."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import shapely
@@ -103,9 +105,9 @@ def plot_placebos(
     require_choice("test", test, list(table.columns))
     ax, label = plotting.axes(ax), f"Placebo p-value, {test.replace('_', '-')} test"
     for (region, p), colour in zip(table[test].groupby(level="region", sort=False), plotting.PALETTE, strict=False):
-        style = {"color": colour, "label": plotting.text(region)}
+        style: dict[str, Any] = {"color": colour, "label": plotting.text(region)}
         if histogram:
-            ax.hist(p, bins=np.linspace(0, 1, 11), density=True, histtype="step", linewidth=2, **style)
+            ax.hist(p, bins=10, range=(0, 1), density=True, histtype="step", linewidth=2, **style)
         else:
             ax.plot(p.index.get_level_values("angle"), p, ".", markersize=4, **style)
     ax.axhline(1 if histogram else 0.05, color=plotting.GREY, linewidth=0.8, label="uniform" if histogram else "0.05")

@@ -65,7 +65,7 @@ def _test(study: Study, bootstrap: Bootstrap, simulations: int, seed: int | None
         for log_theta, share in zip(thetas, np.array_split(np.arange(simulations), len(thetas)), strict=True):
             observed, simulated = bootstrap(study, log_theta, len(share), rng)
             statistics.append(observed)
-            exceeding += np.sum(simulated >= observed)
+            exceeding += int(np.sum(simulated >= observed))
             tick()
     return pd.Series({"statistic": np.mean(statistics), "p_value": (exceeding + 1) / (simulations + 1)}, name=name)
 

@@ -186,8 +186,7 @@ class Study(Surfaces):
         if y is not None:
             data = data.isel(covariate=slice(0))
         if split is not None:
-            data = data.drop_vars(["border_wkb", "border_end"]).assign(
-                region=("unit", split[0]), **pack([split[1]], "border")
-            )
+            data = data.drop_dims(["border_byte", "border_shape"])
+            data = data.assign({"region": ("unit", split[0]), **pack([split[1]], "border")})
         observed = xr.Dataset({"y": ("unit", (self.record.outcome if y is None else y)[rows])})
         return Study(Record({"constant_data": data, "observed_data": observed}, {**self.record.meta, **meta}))

@@ -117,7 +117,7 @@ def _packed(study: Study, c: dict[str, Array]) -> Constants:
 
 def _whitening(design: Array, weights: Array, response: Array, mean: Array, sd: Array) -> tuple[Array, Array]:
     """R⁻¹ and the estimate, for a weighted regression whose precision is RᵀR."""
-    root = np.linalg.qr(np.vstack([design * np.sqrt(weights)[:, None], np.diag(1 / sd)]), mode="r")
+    root = np.linalg.qr(np.vstack([design * np.sqrt(weights)[:, None], np.diag(1 / sd)])).R
     unwhiten = linalg.inv(root * np.sign(root.diagonal())[:, None])
     return unwhiten, unwhiten @ unwhiten.T @ (design.T @ (weights * response) + mean / sd**2)
 

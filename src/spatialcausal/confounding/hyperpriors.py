@@ -145,7 +145,7 @@ class Hyperpriors:
 
     def _require_room(self) -> None:
         """Refuse values and priors from the user that contradict each other."""
-        given = {**self._priors.samples, **self._priors.fixed}
+        given: dict[str, Any] = {**self._priors.samples, **self._priors.fixed}
         lowest = self._lowest_phi + 1e-9
         phi_z = given.get("phi_z", lowest)
         phi_u = given.get("phi_u", np.maximum(phi_z + 1e-9, lowest) if self._study.restricted else lowest)

@@ -101,7 +101,7 @@ def point_estimate(model: "pm.Model", method: str = "reml", *, prob: float = 0.9
             total = likelihood(hyper).log_likelihood + (log_prior if method == "map" else 0)
         except ValueError:  # not positive definite, to rounding
             return 1e12
-        return -total if np.isfinite(total) else 1e12
+        return float(-total) if np.isfinite(total) else 1e12
 
     best = start
     if len(start):

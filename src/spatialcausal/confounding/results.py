@@ -12,7 +12,7 @@ from spatialcausal.errors import InputError, require_choice, warn
 from spatialcausal.inference.checks import mixing_columns
 from spatialcausal.inference.comparison import Fits, comparison_table
 from spatialcausal.inference.stack import ArvizData
-from spatialcausal.inference.summaries import from_draws, hyperparameter_rows, summary_table, tails
+from spatialcausal.inference.summaries import Row, from_draws, hyperparameter_rows, summary_table, tails
 from spatialcausal.inputs.places import placed
 
 _GRID_SIZE = 40
@@ -77,8 +77,8 @@ def _grid(study: Study, exposures: Sequence[float] | Array | None) -> Array:
     if exposures is None:
         if study.record.meta["binary_exposure"]:
             return np.array([0.0, 1.0])
-        middle = np.quantile(study.exposure, [0.01, 0.99])
-        return np.linspace(*(middle if np.ptp(middle) else (low, high)), _GRID_SIZE)
+        first, last = np.quantile(study.exposure, [0.01, 0.99])
+        return np.linspace(first, last, _GRID_SIZE) if first < last else np.linspace(low, high, _GRID_SIZE)
     grid = np.asarray(pd.to_numeric(np.ravel(exposures), errors="coerce"), dtype=float)
     if not (grid.size and np.isfinite(grid).all()):
         raise InputError("exposures must be a list of finite numbers.")
@@ -105,7 +105,7 @@ def confounder(idata: ArvizData, *, prob: float = 0.95) -> pd.DataFrame:
 def compare(fits: Fits, *, per: str = "unit", ratio: bool = False, prob: float = 0.95) -> pd.DataFrame:
     """The effect in each of several fits, given as a list or by name. `per` and `ratio` are as for `effect`."""
 
-    def row(idata: ArvizData) -> dict[str, float]:
+    def row(idata: ArvizData) -> Row:
         draws = effect(idata, per=per, ratio=ratio).values.ravel()
         return from_draws(draws, prob) | {"prob_positive": np.mean(draws > ratio)}
 

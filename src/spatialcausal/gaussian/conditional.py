@@ -158,7 +158,7 @@ class Conditional:
         """`unit_weights` averaged over the draws, n by m."""
         total = np.zeros(self.anchors[0].kriging.shape)
         for weights, anchor in self.weighted_anchors():
-            pulls = np.transpose([weights @ anchor.pulls(j) for j in range(total.shape[1])])
+            pulls = np.transpose([weights @ anchor.pulls(j) for j in range(anchor.kriging.shape[1])])
             total += weights.sum() * anchor.kriging + anchor.solved_design @ pulls
         return total / len(self.interpolation)
 

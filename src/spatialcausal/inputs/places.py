@@ -30,8 +30,9 @@ class Places:
         located, found = locate(table, x, y, crs)
         known = ~np.isnan(located[:, 0])
         plane = Plane.around(located[known], found)
-        shapes = shapely.points(located) if geometry is None else geometry.to_numpy()
-        return cls(np.where(known, shapes, None), np.where(known[:, None], plane.project(located), np.nan), plane)
+        shapes = shapely.points(located) if geometry is None else geometry.to_numpy(copy=True)
+        shapes[~known] = None
+        return cls(shapes, np.where(known[:, None], plane.project(located), np.nan), plane)
 
     @classmethod
     def stored(cls, data: Any, meta: Any) -> "Places | None":
