@@ -5,8 +5,8 @@ package, and the studies that use it check it against `spatialcausal.fit`.
 """
 
 from collections.abc import Callable
-from functools import cache, partial
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, special
@@ -28,6 +28,17 @@ class Draws(NamedTuple):
     noise: Array
 
 
+def _remembered(method: Callable[..., Any]) -> Callable[..., Any]:
+    """Unlike `functools.cache`, this lets the results go with their grid."""
+
+    def remembering(grid: "Grid", *cell: int) -> Any:
+        if (key := (method.__name__, *cell)) not in grid.known:
+            grid.known[key] = method(grid, *cell)
+        return grid.known[key]
+
+    return remembering
+
+
 class Grid:
     """`surfaces` holds a mask of the units for each independent surface, the treated first."""
 
@@ -42,8 +53,7 @@ class Grid:
             [linalg.eigh(kernel(points[rows], points[rows], scale), driver="evd") for rows in surfaces]
             for scale in self.lengthscales
         ]
-        self._cliff, self.shared = cache(self._cliff_at), cache(lambda i: kernel(points, points, self.lengthscales[i]))
-        self._reach = cache(self._reach_at)
+        self.known: dict[tuple[object, ...], Any] = {}
 
     def _deviance(self, y: Array) -> tuple[Array, Array]:
         """Over the grid, the log-determinants and the residual sum of squares."""
@@ -72,12 +82,19 @@ class Grid:
         i, j, _ = np.unravel_index(cells, deviance.shape)
         return Draws(i, j, np.exp(log_noise.ravel()[cells]))
 
-    def _reach_at(self, i: int) -> tuple[Array, list[Array]]:
+    @_remembered
+    def shared(self, i: int) -> Array:
+        """The correlations under one surface across the border."""
+        return self.kernel(self.points, self.points, self.lengthscales[i])
+
+    @_remembered
+    def _reach(self, i: int) -> tuple[Array, list[Array]]:
         scale, sides = self.lengthscales[i], zip(self.surfaces, self._eigen[i], strict=True)
         to_sides = [vectors.T @ self.kernel(self.points[rows], self.sentinels, scale) for rows, (_, vectors) in sides]
         return self.kernel(self.sentinels, self.sentinels, scale), to_sides
 
-    def _cliff_at(self, i: int, j: int) -> tuple[list[Array], Array]:
+    @_remembered
+    def _cliff(self, i: int, j: int) -> tuple[list[Array], Array]:
         """Each side's smoother in its eigenbasis, and the cliff's covariance over the noise variance."""
         (among, to_sides), r, smoothers = self._reach(i), RATIOS[j], []
         covariance = 2 * r * among

@@ -15,7 +15,7 @@ from spatialcausal.arrays import Array
 from spatialcausal.border.sharp import chi_squared, cliff_given
 from spatialcausal.border.study import Study
 
-RUNS, JUMP = 10_000, 1.2
+RUNS, JUMP = 40_000, 1.2
 PAPER = {
     "likelihood": "0.05, 0.72 (0.66 in the authors' later notebook)",
     "chi-squared": "0.05, 0.63",
@@ -43,7 +43,7 @@ def main() -> None:
     idata, rng = known_fit(counties, line, 100e3), np.random.default_rng(1)
     study, weights = Study.read(idata), border.unit_weights(idata)["weight"].to_numpy()
     theta, cliff = study.typical, cliff_given(study, study.typical)
-    reference, null = (study.null_model.simulate(theta, rng, count) for count in (10 * RUNS, RUNS))
+    reference, null = (study.null_model.simulate(theta, rng, count) for count in (3 * RUNS, RUNS))
     cases, rows = (null, null + JUMP * study.treated[:, None]), {}
     sharp = {
         "likelihood": lambda y: study.null_model.quadratic(theta, y) - study.model.quadratic(theta, y),
@@ -63,9 +63,9 @@ def main() -> None:
     table = pd.DataFrame(rows).T.assign(paper=pd.Series(PAPER))
 
     grid = Grid(study.points, [study.treated, ~study.treated], study.cliff.places, MATERN12)
-    fits = [ours(grid, y) for y in null.T]
+    fits = [{name: (test(0), test(JUMP)) for name, (_, test) in ours(grid, y).items()} for y in null.T]
     for name in list(fits[0])[:2]:
-        p = np.array([[fit[name][1](jump) for fit in fits] for jump in (0, JUMP)])
+        p = np.transpose([fit[name] for fit in fits])
         table.loc[f"hyperparameters unknown; {name}"] = rates(*(p <= LEVEL))
     save_table(table, "louisiana")
 

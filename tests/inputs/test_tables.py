@@ -128,3 +128,10 @@ def test_a_stray_word_is_never_a_category():
 def test_a_constant_covariate_is_named():
     with pytest.warns(sc.InputWarning, match="constant: b"):
         assert evaluate("y ~ a + b", pd.DataFrame({"y": [1, 2, 4], "a": [1, 2, 3], "b": 7}))[1].names == ["a"]
+
+
+def test_one_category_spelt_in_two_ways_is_merged_or_reported():
+    table = pd.DataFrame({"y": range(6), "kind": ["caf\u00e9", "cafe\u0301", "Flat", "flat.", "A+", "A-"]})
+    with pytest.warns(sc.InputWarning, match=r"look alike: 'Flat' and 'flat\.'\. If"):
+        covariates = ParsedFormula("y ~ kind", table).covariates(RowFilter(6), every_level=True)
+    assert sorted(covariates.values.sum(axis=0)) == [1, 1, 1, 1, 2]

@@ -11,11 +11,10 @@ from spatialcausal.border.study import Surfaces
 from spatialcausal.errors import InputError, listing, require_choice, require_count, warn
 from spatialcausal.gaussian.kernels import KERNELS
 from spatialcausal.inference.record import Record, index_variables
-from spatialcausal.inputs.columns import identifiers
+from spatialcausal.inputs.columns import categories
 from spatialcausal.inputs.formulas import Covariates, ParsedFormula, redundant, require_separable
 from spatialcausal.inputs.rows import RowFilter
 from spatialcausal.inputs.shapes import pack
-from spatialcausal.inputs.tables import find_column
 from spatialcausal.memory import require_memory
 
 
@@ -39,7 +38,7 @@ def prepare(
     require_count("sentinels", sentinels, 1)
     require_memory(8 * 40 * sentinels * (3 * sentinels + len(design._points)), f"{sentinels:,} sentinels", "Use fewer.")
     table, rows = design._table, RowFilter(len(design._table), design._dropped)
-    clusters = None if cluster is None else identifiers(table[find_column(table, cluster)])
+    clusters = None if cluster is None else categories(table, cluster)
     if clusters is not None:
         rows.drop(clusters.isna().to_numpy(), f"with {cluster} missing")
     outcome, outcome_name, covariates = _variables(formula, table, rows)

@@ -1,6 +1,7 @@
 """Reading one column as numbers, as a yes-or-no, or as identifiers."""
 
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
 from spatialcausal.arrays import Array
-from spatialcausal.errors import InputError, listing
+from spatialcausal.errors import InputError, listing, warn
 from spatialcausal.inputs import numbers
 from spatialcausal.inputs.tables import find_column, row_names
 
@@ -62,9 +63,27 @@ def is_binary(table: pd.DataFrame, name: Any) -> bool:
     return bool(identifiers(table[find_column(table, name)]).dropna().str.casefold().isin([*_YES, *_NO]).all())
 
 
+def warn_of_lookalikes(labels: pd.Series, name: Any) -> None:
+    """Labels that differ only in case, accents, spaces or a full stop may be one category typed in two ways."""
+    spellings: dict[str, list[str]] = {}
+    for label in sorted(labels.dropna().unique()):
+        plain = re.sub(r"[\s\u0300-\u036f]|[^\w+-]+$", "", unicodedata.normalize("NFKD", label).casefold())
+        spellings.setdefault(plain, []).append(label)
+    if alike := [" and ".join(map(repr, each)) for plain, each in spellings.items() if plain and len(each) > 1]:
+        warn(
+            f"In column {name!r}, these were kept apart but look alike: {listing(alike, 5)}. If they are one, respell."
+        )
+
+
+def categories(table: pd.DataFrame, name: Any) -> pd.Series:
+    """A column of groups, as `identifiers`."""
+    warn_of_lookalikes(labels := identifiers(table[find_column(table, name)]), name)
+    return labels
+
+
 def identifier(value: Any) -> str:
     """One spelling for 6037, 6037.0 and "06037"."""
-    text = str(value).strip()
+    text = unicodedata.normalize("NFC", str(value).strip())
     whole = re.fullmatch(r"0*(\d+)(?:\.0*)?", text)
     return whole[1] if whole else text
 

@@ -105,7 +105,7 @@ class ParsedFormula:
             elif side is self._left and columns.is_binary(self._table, label):
                 frame[key] = columns.binary(self._table, label)
             else:
-                text = numbers.trimmed(column)
+                columns.warn_of_lookalikes(text := numbers.trimmed(column), label)
                 frame[key] = pd.Series(text.to_numpy(dtype=object, na_value=np.nan), dtype=object)
         return frame
 

@@ -19,7 +19,7 @@ def _pattern(decimal: str) -> str:
 
 def trimmed(column: pd.Series) -> pd.Series:
     """The column as text without padding, with the usual spellings of "missing" made missing."""
-    text = column.astype("string").str.strip()
+    text = column.astype("string").str.strip().str.normalize("NFC")
     return text.mask(text.str.lower().isin(MISSING))
 
 

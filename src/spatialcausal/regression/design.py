@@ -56,7 +56,7 @@ class Design:
             columns.binary(table, treatment) if self._binary else columns.numeric(table, treatment, advice)
         )
         self._group_name = group
-        self._group = None if group is None else columns.identifiers(table[find_column(table, group)])
+        self._group = None if group is None else columns.categories(table, group)
         self._given = None if neighbors is None else read_neighbors(neighbors, table, id)
         self._places = Places.of(table, x, y, crs) or (self._given.places if self._given else None)
         self._nearest = nearest
