@@ -119,6 +119,12 @@ def test_a_jump_in_density_is_found_and_measured():
     assert row["treated"] - row["control"] == pytest.approx(0.75 * 1500 / 1000**2, abs=2 * row["sd_of_difference"])
 
 
+def test_a_river_along_the_border_does_not_reverse_the_densities():
+    table = houses(1500)
+    table = table[(border_design(table).units["distance"] > 100) & ((table["north"] == 1) | (table.index % 4 == 0))]
+    assert "denser on the side of name north" in border.density_test(fixed_fit(border_design(table))).sentence
+
+
 def test_the_strip_is_a_fit_without_the_nearest_units():
     table = houses(300)
     near = border_design(table).units["distance"] <= 40

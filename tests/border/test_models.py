@@ -116,6 +116,7 @@ def test_treatment_that_ignores_any_border_is_reported():
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [
+        ("np.log(y) ~ 1", {}, "both the outcome and a coordinate"),
         ("price ~ north", {}, "computed exactly from north"),
         ("2 * price ~ price", {}, "give it exactly"),
         ("price ~ price", {}, "both the outcome and a covariate"),

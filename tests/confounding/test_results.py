@@ -42,7 +42,7 @@ def test_the_joint_model_removes_the_bias_of_the_plain_one(confounding_fit, nons
     assert [tick.get_text() for tick in ticks] == ["nonspatial", "affine-rs"]
 
 
-def test_rescaling_the_exposure_and_shuffling_the_areas_changes_no_conclusion(confounding_fit):
+def test_rescaling_the_exposure_and_shuffling_the_areas_changes_no_conclusion(confounding_fit, tmp_path):
     table, _, idata = confounding_fit
     design = confounding.Design(table.sample(frac=1, random_state=0).eval("dose = 1000 * dose + 1e6"), "dose")
     other = sc.fit(confounding.affine_car("deaths ~ smoking", design, **COUNTS), seed=2)
@@ -52,6 +52,7 @@ def test_rescaling_the_exposure_and_shuffling_the_areas_changes_no_conclusion(co
     assert after["sd"].to_numpy() == pytest.approx(before["sd"].to_numpy(), rel=0.15)
     assert (confounding.confounder(other)["mean"] - confounding.confounder(idata)["mean"]).abs().max() < 0.04
     assert verdicts(other) == verdicts(idata)
+    assert sc.report.write(other, tmp_path).startswith("One more standard deviation")
 
 
 def test_the_curve_is_the_g_formula(confounding_fit):

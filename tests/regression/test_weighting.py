@@ -56,6 +56,29 @@ def test_an_infeasible_problem_names_the_fault_and_a_tolerance_that_works():
         weighting(table, "price ~ u + size", tolerance=0.98 * least)
 
 
+@pytest.mark.parametrize(
+    ("formula", "message"), [("price ~ I(rooms + 5 * z)", "No weighting"), ("price ~ z", "from z")]
+)
+def test_the_search_does_not_hide_a_hopeless_problem(formula, message):
+    with pytest.raises(sc.InputError, match=message):
+        weighting(formula=formula)
+
+
+def test_an_outcome_called_y_is_not_a_coordinate():
+    table = sites()[0][["rooms", "price", "z"]]
+    renamed, estimates = table.rename(columns={"rooms": "x", "price": "y"}), []
+    for data, formula in ((table, "price ~ rooms"), (renamed, "y ~ x")):
+        idata = regression.spatial_weighting(formula, regression.Design(data, "z"), draws=10, seed=1)
+        estimates.append(regression.summary(idata).loc["point_estimate", "mean"])
+    assert estimates[0] == pytest.approx(estimates[1])
+    with pytest.raises(sc.InputError, match="needs places"), pytest.warns(sc.InputWarning, match="'y' is the outcome"):
+        regression.gp("y ~ x", regression.Design(renamed, "z"))
+
+
+def test_a_logged_outcome_has_no_ratio():
+    assert "ratio" not in regression.summary(weighting(formula="np.log(price) ~ rooms")).index
+
+
 def test_tolerances_can_be_copied_or_searched_without_the_outcome(tmp_path):
     table, w = sites()
     fitted = sc.fit(regression.gp("price ~ rooms", regression_design(table, w), priors=REGRESSION_THETA["gp"]), seed=1)

@@ -92,6 +92,7 @@ def density_test(idata: ArvizData) -> Check:
     """
     study, name = Study.read(idata), "Jump in the density of units"
     along, away = study.projection
+    away = away - away.min()  # a river or a road may keep both sides back
     reach = np.quantile(away, _NEAREST_SHARE) or away.max() or 1.0
     count = int(np.clip(np.sum(away <= reach) // 8, 4, _STRETCHES))
     stretch, t = np.minimum(along * count // study.line.length, count - 1).astype(int), away / reach
@@ -105,6 +106,9 @@ def density_test(idata: ArvizData) -> Check:
     )
     row = {"treated": treated.mean(), "control": control.mean(), "sd_of_difference": stats.sem(gaps), "p_value": p}
     table = pd.DataFrame([row], index=[f"units per square {study.plane.unit}"])
+    if min(treated.mean(), control.mean()) <= 0:
+        sentence = "At least one side has too few units next to the border to extrapolate its density. See the map."
+        return Check(name, "warn", sentence, pd.DataFrame())
     if p < _LEVEL:
         denser = study.record.meta["labels"][int(gaps.mean() < 0)]
         sentence = f"Units are denser on the side of {denser} (p = {p:.2g}): they sort, or the land differs."

@@ -49,7 +49,7 @@ def placebo_test(idata: ArvizData, *, angles: int = 180, simulations: int = 400,
     p_values = np.concatenate(run_each(_test_lines, tasks, "Testing placebo borders", prefer=prefer))
     index = pd.MultiIndex.from_product([study.record.meta["labels"], degrees], names=["region", "angle"])
     table, shares = pd.DataFrame(p_values[..., 0], index, columns=TESTS), np.mean(p_values < _LEVEL, axis=0)
-    too_many = np.mean(shares >= shares[:, :1], axis=1) < _LEVEL
+    too_many = np.mean(shares >= shares[:, :1], axis=1) < _LEVEL / len(TESTS)
     rates = ", ".join(f"{share:.1%} by the {name} test" for name, share in zip(TESTS, shares[:, 0], strict=True))
     sentence = f"Of {len(table)} lines with no real jump, these shares are rejected at the 5% level: {rates}."
     if too_many.any():
@@ -57,7 +57,7 @@ def placebo_test(idata: ArvizData, *, angles: int = 180, simulations: int = 400,
         sentence += (
             f" That is more than chance explains for the {names} test, so distrust its p-value at the real border."
         )
-    verdict = "warn" if too_many[0] else "pass"
+    verdict = "warn" if too_many.any() else "pass"
     return Check("Placebo borders", verdict, sentence.replace("chi_", "chi-"), table, partial(plot_placebos, table))  # type: ignore[arg-type]
 
 

@@ -13,6 +13,7 @@ from spatialcausal.gaussian.kernels import KERNELS
 from spatialcausal.inference.record import Record, index_variables
 from spatialcausal.inputs.columns import categories
 from spatialcausal.inputs.formulas import Covariates, ParsedFormula, redundant, require_separable
+from spatialcausal.inputs.places import also_a_coordinate
 from spatialcausal.inputs.rows import RowFilter
 from spatialcausal.inputs.shapes import pack
 from spatialcausal.memory import require_memory
@@ -41,7 +42,7 @@ def prepare(
     clusters = None if cluster is None else categories(table, cluster)
     if clusters is not None:
         rows.drop(clusters.isna().to_numpy(), f"with {cluster} missing")
-    outcome, outcome_name, covariates = _variables(formula, table, rows)
+    outcome, outcome_name, covariates = _variables(formula, design, rows)
     rows.announce()
     keep, region = rows.keep, design._region[rows.keep]
     require_both_sides(region, design._labels)
@@ -83,10 +84,13 @@ def prepare(
     return record
 
 
-def _variables(formula: str | None, table: pd.DataFrame, rows: RowFilter) -> tuple[Array, str, Covariates]:
+def _variables(formula: str | None, design: Design | Regions, rows: RowFilter) -> tuple[Array, str, Covariates]:
+    table = design._table
     if formula is None:
         return np.zeros(len(table)), "", Covariates(np.empty((len(table), 0)), [], np.empty(0, dtype=bool))
     parsed = ParsedFormula(formula, table)
+    if (label := also_a_coordinate(table, parsed.outcome_columns, design._plane, design._points)) is not None:
+        raise InputError(f"Column {label!r} is both the outcome and a coordinate. Name the coordinates (--x, --y).")
     rows.drop(np.isnan(outcome := parsed.outcome()), "with the outcome missing or infinite")
     # Every level gets a dummy: under a ridge prior, dropping one would make the answer depend on which.
     return outcome, parsed.outcome_name, parsed.covariates(rows, every_level=True).standardised()

@@ -54,8 +54,8 @@ def _likelihood(study: Study, log_theta: Array, count: int, rng: np.random.Gener
         return (null.quadratic(null_theta, outcomes) - study.model.quadratic(log_theta, outcomes)) / 2
 
     simulated = np.concatenate([gain(null.simulate(null_theta, rng, size)) for size in batch_sizes(count)])
-    observed = study.model.log_likelihood(log_theta) - null.log_likelihood(null_theta)
-    return observed, simulated + observed - gain(null.y[:, None])
+    # Flat priors leave the log-likelihoods' difference with an arbitrary constant, so it is measured from its mean.
+    return gain(null.y[:, None])[0] - simulated.mean(), simulated - simulated.mean()
 
 
 def _test(study: Study, bootstrap: Bootstrap, simulations: int, seed: int | None, name: str) -> pd.Series:
@@ -78,13 +78,16 @@ def sharp_test(
     Args:
         idata: A border fit.
         statistic: "chi_squared", from the estimated cliff; or "likelihood", the log marginal likelihood less the
-            null model's, which also reacts to misfit far from the border.
+            null model's, centred on its mean under the null, which also reacts to misfit far from the
+            border.
         simulations: The number of simulated data sets, shared among up to 10 draws of the hyperparameters.
         seed: For the simulations. The default is derived from the fit's.
     """
     require_choice("statistic", statistic, ("chi_squared", "likelihood"))
-    bootstrap = _likelihood if statistic == "likelihood" else _of_cliff(centred=False)
-    return _test(Study.read(idata), bootstrap, simulations, seed, statistic)
+    study, bootstrap = Study.read(idata), _likelihood if statistic == "likelihood" else _of_cliff(centred=False)
+    if statistic == "likelihood" and study.separate and not study.constant_effect:
+        raise InputError("With separate hyperparameters the likelihood gains even without a jump. Use chi_squared.")
+    return _test(study, bootstrap, simulations, seed, statistic)
 
 
 def constancy_test(idata: ArvizData, *, simulations: int = 5000, seed: int | None = None) -> pd.Series:

@@ -45,8 +45,11 @@ def regression(
     target_accept: options.TargetAccept = None,
 ) -> None:
     """Fit a spatial regression and show what it compares, or estimate by spatial weighting."""
+    from spatialcausal.gaussian.kernels import KERNELS  # needs SciPy, which --help should not wait for
+
     with running(out):
         require_choice("structure", structure.replace("_", "-"), _STRUCTURES)
+        require_choice("kernel", kernel, KERNELS)
         name, spec = structure.replace("-", "_"), prior_spec(priors, fix)
         design = sc.regression.Design(
             read_rows(data, query),

@@ -15,6 +15,7 @@ from spatialcausal.errors import InputError, require_choice, require_count, warn
 from spatialcausal.inference.record import Record, index_variables
 from spatialcausal.inputs import columns
 from spatialcausal.inputs.formulas import ParsedFormula, independent_covariates
+from spatialcausal.inputs.places import also_a_coordinate
 from spatialcausal.inputs.rows import RowFilter
 from spatialcausal.inputs.tables import row_names
 
@@ -73,6 +74,9 @@ def prepare(
     for note in (*notes, *graph_notes[len(graph.notes) if graph else 0 :]):
         warn(note)
 
+    places = design._places
+    if places and also_a_coordinate(table, parsed.outcome_columns, places.plane, places.points) is not None:
+        places = None
     index_arrays, index_names = index_variables(index)
     data = xr.Dataset({
         "exposure": ("unit", exposure),
@@ -82,7 +86,7 @@ def prepare(
         "status": ("unit", np.where(np.isnan(y), CENSORED if censored_below else MISSING, OBSERVED).astype(np.int8)),
         **index_arrays,
         **(graph.variables() if graph else {}),
-        **(design._places.take(keep).variables() if design._places else {}),
+        **(places.take(keep).variables() if places else {}),
     })  # fmt: skip
     return Record.start(
         data,
@@ -97,7 +101,7 @@ def prepare(
         family=family,
         size_name=size_name,
         censored_below=int(censored_below or 0),
-        plane=design._places.plane.to_json() if design._places else None,
+        plane=places.plane.to_json() if places else None,
         index_names=index_names,
         dropped=rows.counts,
         notes=[*graph_notes, *notes],

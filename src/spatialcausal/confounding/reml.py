@@ -113,7 +113,8 @@ def point_estimate(model: "pm.Model", method: str = "reml", *, prob: float = 0.9
             warn(f"The search did not converge ({found.message}). Use spatialcausal.fit.", ConvergenceWarning)
         names = [variable.name for variable in model.free_RVs[:-1]]
         if edge := [name for name, x in zip(names, best - start, strict=True) if abs(x) > 0.75 * _REACH]:
-            warn(f'The best fit is at the edge of the range of {listing(edge)}. Try method="map".', ConvergenceWarning)
+            advice = 'Try method="map".' if method == "reml" else "Use spatialcausal.fit."
+            warn(f"At the best fit, {listing(edge)} is at a limit, given the others. {advice}", ConvergenceWarning)
     hyper = dict(zip(HYPER, read(best)[0], strict=False))
     solution = likelihood(hyper)
     effect = from_moments(np.array([solution.effect]), np.array([solution.sd]), prob)

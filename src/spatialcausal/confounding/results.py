@@ -16,6 +16,7 @@ from spatialcausal.inference.summaries import Row, from_draws, hyperparameter_ro
 from spatialcausal.inputs.places import placed
 
 _GRID_SIZE = 40
+_ABSURD = 30  # a log ratio per unit that arises only when one unit is far beyond the data
 
 
 def effect(idata: ArvizData, *, per: str = "unit", ratio: bool = False) -> xr.DataArray:
@@ -41,6 +42,8 @@ def summary(idata: ArvizData, *, prob: float = 0.95) -> pd.DataFrame:
     record, rows = study.record, {}
     for ratio in (False, True)[: 1 + bool(study.outcome.ratio_name)]:
         for per in ("unit", "sd")[: 2 - record.meta["binary_exposure"]]:
+            if ratio and per == "unit" and np.abs(record.flat("effect")).max() > _ABSURD:
+                continue
             draws = effect(idata, per=per, ratio=ratio)
             rows[str(draws.name)] = from_draws(draws.values.ravel(), prob, signed=not ratio)
     rows |= hyperparameter_rows(record, prob)

@@ -23,7 +23,7 @@ _NEGLIGIBLE = 12.0  # a log posterior this far below its peak is reached by abou
 _STEP = 1.0  # between the first nodes of a costly axis
 _FINEST_STEP = 1 / 128
 _RATIO_NODES = np.arange(-40, 41) * 0.4
-_SEARCH = 5  # prior sds from the posterior mode, within which the best fit is sought
+_SEARCH = 10  # the distance in logs from the posterior mode, within which the best fit is sought
 _MOST_ROUNDS = 40
 _DIFFERENCE_STEP = 1e-5
 
@@ -80,7 +80,7 @@ class TabulatedLikelihood:
 
     def maximum(self) -> tuple[Array, Array]:
         """The `log_theta` of greatest likelihood, and which entries the likelihood would push out of bounds."""
-        free, reach = self._free, _SEARCH * self._spread[self._free]
+        free, reach = self._free, _SEARCH
 
         def placed(position: Array) -> Array:
             log_theta = self.mode.copy()
@@ -96,7 +96,7 @@ class TabulatedLikelihood:
         bounds, options = optimize.Bounds(self.mode[free] - reach, self.mode[free] + reach), {"ftol": 1e-11}
         with step("Maximising the likelihood"):
             best = placed(optimize.minimize(cost, self.mode[free], jac=True, bounds=bounds, options=options).x)
-        return best, free & (np.abs(best - self.mode) > 0.75 * _SEARCH * self._spread)
+        return best, free & (np.abs(best - self.mode) > 0.75 * _SEARCH)
 
     def straightening(self) -> Callable[[Array], tuple[Array, Array]]:
         """A change of variables for the sampler: `log_theta` and its Jacobian matrix, whose determinant is 1.

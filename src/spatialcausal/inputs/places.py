@@ -1,5 +1,6 @@
 """The points or polygons of a table's rows, kept with a fit for maps and for results that have a place."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 import shapely
 
 from spatialcausal.arrays import Array
+from spatialcausal.inputs.columns import looks_numeric
 from spatialcausal.inputs.coordinates import Plane, coordinate_columns, geometry_of, locate
 from spatialcausal.inputs.shapes import pack, unpack
 
@@ -25,8 +27,10 @@ class Places:
     def of(cls, table: pd.DataFrame, x: Any = None, y: Any = None, crs: Any = None) -> "Places | None":
         """None if the table has neither geometry nor coordinate columns."""
         geometry = geometry_of(table) if x is None and y is None else None
-        if geometry is None and x is None and y is None and coordinate_columns(table) is None:
-            return None
+        if geometry is None and x is None and y is None:
+            guessed = coordinate_columns(table)
+            if guessed is None or not all(looks_numeric(table[name]) for name in guessed):
+                return None
         located, found = locate(table, x, y, crs)
         known = ~np.isnan(located[:, 0])
         plane = Plane.around(located[known], found)
@@ -53,6 +57,16 @@ class Places:
     @property
     def are_polygons(self) -> bool:
         return bool(np.all(shapely.get_dimensions(self.shapes[self.known]) == 2))
+
+
+def also_a_coordinate(table: pd.DataFrame, labels: Iterable[Any], plane: Plane, points: Array) -> Any:
+    """The first of these columns that the points were made from, as when an outcome happens to be called y."""
+    known = ~np.isnan(points[:, 0])
+    for label in labels:
+        values = pd.to_numeric(table[label], errors="coerce").to_numpy(dtype=float, na_value=np.nan)[known]
+        if any(np.allclose(values, axis, rtol=1e-7, atol=0) for axis in plane.unproject(points[known]).T):
+            return label
+    return None
 
 
 def placed(table: pd.DataFrame, places: Places | None) -> pd.DataFrame:

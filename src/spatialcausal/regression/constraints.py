@@ -64,10 +64,9 @@ def _search(target: Array, controls: Array, program: BalancingProgram) -> float:
 
     The outcome plays no part. The imbalance is linear in the resampling, so its mean square has a closed form.
     """
-    least = program.shortfall(target, 0 * target)[0]
     scores = {}
-    for candidate in [each for each in _CANDIDATES if each > least] or [1.1 * least]:
+    for candidate in _CANDIDATES:
         if (weights := program.weights(target, np.full(len(target), candidate))) is not None:
             mean = weights @ controls
             scores[candidate] = np.sum((mean - target) ** 2 + weights**2 @ (controls - mean) ** 2)
-    return min(scores, key=scores.__getitem__, default=1.1 * least)
+    return min(scores, key=scores.__getitem__, default=_CANDIDATES[-1])

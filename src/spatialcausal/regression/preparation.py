@@ -1,6 +1,7 @@
 """From a formula and a design to the checked arrays that a fit stores."""
 
 from collections.abc import Collection
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,15 @@ import xarray as xr
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, warn
 from spatialcausal.inference.record import Record, index_variables
-from spatialcausal.inputs.formulas import ParsedFormula, independent_covariates
+from spatialcausal.inputs.formulas import ParsedFormula, independent_covariates, require_separable
+from spatialcausal.inputs.places import also_a_coordinate
 from spatialcausal.inputs.rows import RowFilter
+from spatialcausal.inputs.tables import find_column
 from spatialcausal.regression.design import Design
 
 
 def prepare(formula: str, design: Design, structures: Collection[str], *, for_weighting: bool = False) -> Record:
-    if not isinstance(design, Design):
-        raise InputError("design must be a spatialcausal.regression.Design.")
+    design = usable(formula, design)
     parsed, rows = ParsedFormula(formula, design._table), RowFilter(len(design._table))
     y, name = parsed.outcome(), design._treatment_name
     rows.drop(np.isnan(y), "with the outcome missing or infinite")
@@ -29,6 +31,8 @@ def prepare(formula: str, design: Design, structures: Collection[str], *, for_we
         raise InputError(f"{name} is {treatment[0]:g} for every usable unit, so there is nothing to compare.")
     if not for_weighting:
         covariates = independent_covariates(covariates, treatment, "treatment")
+    elif covariates.names:
+        require_separable(covariates, treatment)
     index, index_names = index_variables(design._table.index[keep])
     graph, graph_size, notes = _graph(design, keep, needed="icar" in structures)
     places = design._places.take(keep) if design._places is not None and design._places.known[keep].any() else None
@@ -56,6 +60,20 @@ def prepare(formula: str, design: Design, structures: Collection[str], *, for_we
         dropped=rows.counts,
         notes=notes,
     )
+
+
+def usable(formula: str, design: Design) -> Design:
+    """The design, without its places if those were guessed from the outcome or the treatment."""
+    if not isinstance(design, Design):
+        raise InputError("design must be a spatialcausal.regression.Design.")
+    places, labels = design._places, ParsedFormula(formula, design._table).outcome_columns
+    labels = [*labels, find_column(design._table, design._treatment_name)]
+    if places is None or (label := also_a_coordinate(design._table, labels, places.plane, places.points)) is None:
+        return design
+    warn(f"Column {label!r} is the outcome or the treatment, so it was not used as a coordinate. See --x and --y.")
+    design = copy(design)
+    design._places = design._given.places if design._given else None
+    return design
 
 
 def _drop_unplaced(design: Design, structures: Collection[str], rows: RowFilter) -> None:

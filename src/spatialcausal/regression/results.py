@@ -1,5 +1,7 @@
 """The effect, the coefficients and the spatial effect."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -16,10 +18,12 @@ from spatialcausal.inference.summaries import Row, from_draws, from_moments, hyp
 from spatialcausal.progress import step
 from spatialcausal.regression.study import Study
 
+_LOGGED = r"(?<![a-zA-Z])([lL]og|LOG|ln)(?![a-z])"  # a ratio of mean logarithms would depend on the units
+
 
 def _ratio(study: Study) -> Array | None:
     y = study.record.outcome
-    if not study.record.meta["binary_treatment"] or y.min() < 0:
+    if not study.record.meta["binary_treatment"] or y.min() < 0 or re.search(_LOGGED, study.record.meta["outcome"]):
         return None
     treated_mean = study.record.flat("treated_mean") if study.is_weighting else y[study.treated].mean()
     untreated_mean = treated_mean - study.record.flat("effect")
@@ -37,7 +41,7 @@ def effect(idata: ArvizData, *, ratio: bool = False) -> xr.DataArray:
     if (draws := _ratio(study)) is None:
         raise InputError(
             "A ratio needs a 0/1 treatment, an outcome that is never negative, and a mean without treatment that "
-            "is clearly above 0. Use the difference."
+            "is clearly above 0. Use the difference, or for a logged outcome its exponential."
         )
     return study.record.label(draws, "ratio")
 

@@ -16,7 +16,7 @@ from spatialcausal.parallel import run_each
 from spatialcausal.regression.constraints import BASES, balanced_columns, tolerances
 from spatialcausal.regression.design import Design
 from spatialcausal.regression.diagnostics import balance_checks
-from spatialcausal.regression.preparation import prepare
+from spatialcausal.regression.preparation import prepare, usable
 from spatialcausal.regression.program import BalancingProgram
 from spatialcausal.regression.study import FIELDS, GROUP, Study
 
@@ -59,13 +59,16 @@ def spatial_weighting(
     require_choice("kernel", kernel, KERNELS)
     require_count("draws", draws, 4)
     require_count("chains", chains, 1)
-    eigenvectors = _chosen_eigenvectors(eigenvectors, design)
+    design = usable(formula, design)
+    eigenvectors = _default_eigenvectors(design) if eigenvectors is None else _checked_eigenvectors(eigenvectors)
     record = prepare(formula, design, eigenvectors, for_weighting=True)
     study = Study(record.with_meta(model="spatial_weighting", kernel=kernel, seed=chosen_seed(seed)))
     treated, y = study.treated, record.outcome
     if min(treated.sum(), np.sum(~treated)) < 2:
         raise InputError("Spatial weighting needs at least two treated units and two controls.")
     if lengthscale is not None:
+        if "gp" not in eigenvectors:
+            raise InputError('The lengthscale is for "gp" eigenvectors, and there are none.')
         require_positive("lengthscale", lengthscale)
     elif "gp" in eigenvectors:
         lengthscale = lengthscale_prior(record.data["location"].values).median
@@ -111,12 +114,12 @@ def spatial_weighting(
     return record.to_arviz()
 
 
-def _chosen_eigenvectors(given: Mapping[str, int] | None, design: Design) -> dict[str, int]:
-    if given is None:
-        if not isinstance(design, Design):
-            return {}
-        possible = {"gp": design._places, "icar": design._given, "random_effects": design._group}
-        return dict([(name, 10) for name, source in possible.items() if source is not None][:1])
+def _default_eigenvectors(design: Design) -> dict[str, int]:
+    possible = {"gp": design._places, "icar": design._given, "random_effects": design._group}
+    return dict([(name, 10) for name, source in possible.items() if source is not None][:1])
+
+
+def _checked_eigenvectors(given: Mapping[str, int]) -> dict[str, int]:
     if not isinstance(given, Mapping):
         raise InputError(f'eigenvectors must give a count for each structure, as in {{"gp": 10}}; got {given!r}.')
     for name, count in given.items():

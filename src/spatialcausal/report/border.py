@@ -12,6 +12,7 @@ from spatialcausal.inference.record import Record
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.report.page import Page, Plot, Table, interval, number
 
+_DETECTABLE = 1.96 + 0.84  # in sds, for a test at the 5% level to have power 0.8
 _COLUMNS = (
     "lower and upper bound the 95% posterior interval, and the calibrated ones the jumps that the test does not "
     "reject. prob_positive is a posterior probability, not a p-value."
@@ -40,6 +41,7 @@ def page(idata: ArvizData, *, thorough: bool = False) -> Page:
     study, summary = Study.read(idata), border.summary(idata)
     meta, unit, row = study.record.meta, study.plane.unit, summary.loc["late_inverse_variance"]
     treated, control = meta["labels"]
+    null_sd = border.calibrated_test(idata)["null_sd"]
     means = summary.loc[summary.index.str.startswith("late_"), "mean"]
     estimand = (
         f"This is the inverse-variance average along the border, the most precise of six; they range from "
@@ -71,6 +73,7 @@ def page(idata: ArvizData, *, thorough: bool = False) -> Page:
         | {
             "Units": f"{study.treated.sum():,} treated ({treated}) and {(~study.treated).sum():,} control ({control})",
             "Border": f"{number(study.line.length)} {unit} long, with {meta['sentinels']} sentinels",
+            "Smallest jump that this design detects four times in five": number(_DETECTABLE * null_sd),
             "Reach of the projected, land and population averages": f"{number(meta['within'])} {unit}",
         },
         tables=_further_tests(idata, study) if thorough else [],
@@ -78,10 +81,9 @@ def page(idata: ArvizData, *, thorough: bool = False) -> Page:
 
 
 def _further_tests(idata: ArvizData, study: Study) -> list[Table]:
-    rows = {
-        "no jump anywhere, by chi-squared": border.sharp_test(idata),
-        "no jump anywhere, by likelihood": border.sharp_test(idata, "likelihood"),
-    }
+    rows = {"no jump anywhere, by chi-squared": border.sharp_test(idata)}
+    if study.constant_effect or not study.separate:
+        rows["no jump anywhere, by likelihood"] = border.sharp_test(idata, "likelihood")
     if not study.constant_effect and len(study.sentinels) > 1:
         rows["the same jump everywhere"] = border.constancy_test(idata)
     tests = Table(

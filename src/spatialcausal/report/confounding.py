@@ -20,16 +20,26 @@ def page(idata: ArvizData) -> Page:
     meta, ratio = study.record.meta, study.outcome.ratio_name
     name, exposure, outcome = ratio or "effect", meta["exposure"], meta["outcome"]
     verb = f"multiplies the {'odds' if ratio == 'odds_ratio' else 'rate'} of" if ratio else "changes"
-    subject = f"Having {exposure}" if meta["binary_exposure"] else f"One more unit of {exposure}"
-    average = " on average, along a curve" * bool(meta["spline"])
-    answer = [f"{subject} {verb} {outcome} by {interval(summary.loc[name], 3 + bool(ratio))}{average}."]
+    steps = {name: f"Having {exposure}" if meta["binary_exposure"] else f"One more unit of {exposure}"}
     if not meta["binary_exposure"]:
-        per_sd = interval(summary.loc[f"{name}_per_sd"], 3 + bool(ratio))
-        answer.append(f"Per standard deviation of the exposure ({number(study.curve.sd, 4)}), that is {per_sd}.")
+        steps[f"{name}_per_sd"] = f"One more standard deviation ({number(study.curve.sd, 4)}) of {exposure}"
+    average = " on average, along a curve" * bool(meta["spline"])
+    answer = [
+        f"{subject} {verb} {outcome} by {interval(summary.loc[row], 3 + bool(ratio))}{average}."
+        for row, subject in steps.items()
+        if row in summary.index
+    ]
+    per = "unit" if meta["binary_exposure"] or (name in summary.index and 0.2 < study.curve.sd < 100) else "sd"
+    if per == "sd":  # one unit is far more, or far less, than the exposure varies
+        answer.reverse()
     if "effect" not in meta["fixed"]:
         answer.append(f"The effect is positive with probability {summary.loc['effect', 'prob_positive']:.2f}.")
     plots = [
-        Plot("The effect", "Its posterior distribution.", partial(confounding.plot_effect, idata, ratio=bool(ratio))),
+        Plot(
+            "The effect",
+            "Its posterior distribution.",
+            partial(confounding.plot_effect, idata, per=per, ratio=bool(ratio)),
+        ),
         Plot(
             "Exposure and response",
             "The average outcome if every area had the same exposure.",

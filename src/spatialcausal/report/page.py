@@ -52,6 +52,8 @@ def number(value: Any, digits: int = 3) -> str:
 
 
 def interval(row: pd.Series, digits: int = 3) -> str:
+    if (width := row["upper"] - row["lower"]) > 0 and row["mean"]:  # enough digits to tell the ends apart
+        digits = max(digits, int(np.log10(abs(row["mean"]) / width)) + 2)
     mean, lower, upper = (number(row[column], digits) for column in ("mean", "lower", "upper"))
     return f"{mean} (95% interval {lower} to {upper})"
 
