@@ -146,11 +146,11 @@ def run_estimator(estimator: str, mechanisms: Sequence[int], replicates: int) ->
 
 
 def table_2(results: pd.DataFrame) -> pd.DataFrame:
-    """Monte Carlo errors are in brackets. Every fit counts, converged or not."""
+    """Monte Carlo errors are in brackets. Every fit counts, converged or not, except in the column that says so."""
     rows = []
     for (mechanism, estimator), fits in results.groupby(["mechanism", "estimator"], sort=False):
         errors, root_n, position = fits["mean"] - 1, np.sqrt(len(fits)), ESTIMATORS.index(estimator)
-        rmse = np.sqrt(np.mean(errors**2))
+        rmse, good = np.sqrt(np.mean(errors**2)), errors[fits["converged"]]
         rows.append({
             "mechanism": f"{mechanism} {MECHANISMS[mechanism][0]}",
             "estimator": estimator,
@@ -159,6 +159,7 @@ def table_2(results: pd.DataFrame) -> pd.DataFrame:
             "RMSE": with_sd(rmse, np.std(errors**2) / (2 * rmse * root_n)),
             "coverage": with_sd(fits["covers"].mean(), fits["covers"].std() / root_n),
             "converged": f"{fits['converged'].mean():.1%} of {len(fits)}",
+            "bias, RMSE if converged": f"{good.mean():.2f}, {np.sqrt(np.mean(good**2)):.2f}",
             "paper: bias, RMSE, coverage": PAPER[mechanism][position] if position < 5 else "",
         })  # fmt: skip
     return pd.DataFrame(rows).set_index("mechanism")

@@ -120,7 +120,7 @@ def dense_restricted_likelihood(table, w, sigma_u, sigma_z, phi_u, phi_z, rho, s
 @pytest.mark.parametrize("method", ["reml", "map"])
 def test_point_estimates_maximise_the_paper_s_restricted_likelihood(method):
     w = grid_graph(8)
-    table, fixed = areas(w, seed=3), {"phi_u": 0.85, "phi_z": 0.2, "sigma_noise": 0.2}
+    table, fixed = areas(w, seed=1), {"phi_u": 0.85, "phi_z": 0.2, "sigma_noise": 0.2}
     design = confounding.Design(table, "dose", neighbors=w)
     model = confounding.affine_car(
         "score ~ smoking", design, family="gaussian", priors={"preset": "published", **fixed}
