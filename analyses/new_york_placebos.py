@@ -26,7 +26,7 @@ def main() -> None:
         "`se`, best fit": sc.best_fit(border.two_gp(FORMULA, design, kernel="se", priors="published"), seed=1),
     }
     for name, idata in fits.items():
-        start, check = time.perf_counter(), border.placebo_test(idata)
+        start, check = time.perf_counter(), border.placebo_check(idata)
         print(f"{name}: {time.perf_counter() - start:.0f} s. {check}")
         tests = {test: border.sharp_test(idata, test) for test in ("chi_squared", "likelihood")}
         tests = {"average": border.calibrated_test(idata)} | tests

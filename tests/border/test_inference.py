@@ -77,7 +77,7 @@ def test_the_default_test_notices_noise_that_gathers_at_the_border():
 def test_a_placebo_is_the_test_of_that_line_as_a_border():
     table = houses(200)
     check, south = (
-        border.placebo_test(fixed_fit(border_design(table), "price ~ kind"), angles=4, simulations=4000),
+        border.placebo_check(fixed_fit(border_design(table), "price ~ kind"), angles=4, simulations=4000),
         table.query("north == 0"),
     )
     heights = np.sort(south["x"])
@@ -95,7 +95,7 @@ def test_a_placebo_is_the_test_of_that_line_as_a_border():
 
 def test_placebos_pass_the_true_model_and_flag_a_wrong_one():
     verdicts = [
-        border.placebo_test(fixed_fit(border_design(houses(200)), theta=THETA | change), angles=12)
+        border.placebo_check(fixed_fit(border_design(houses(200)), theta=THETA | change), angles=12)
         for change in ({}, {"sigma_spatial": 0.01})
     ]
     assert [check.verdict for check in verdicts] == ["pass", "warn"]
@@ -103,17 +103,17 @@ def test_placebos_pass_the_true_model_and_flag_a_wrong_one():
 
 
 def test_a_covariate_that_jumps_is_named():
-    assert border.covariate_test(fixed_fit()).verdict == "pass"
+    assert border.covariate_check(fixed_fit()).verdict == "pass"
     table = houses().eval("rooms = rooms + 4 * north")
-    check = border.covariate_test(fixed_fit(border_design(table)))
+    check = border.covariate_check(fixed_fit(border_design(table)))
     row = check.table.loc["rooms"]
     assert "too: rooms." in check.sentence and row["jump"] == pytest.approx(4 / table["rooms"].std(), abs=2 * row["sd"])
 
 
 def test_a_jump_in_density_is_found_and_measured():
     table = houses(1500)
-    assert border.density_test(fixed_fit(border_design(table))).verdict == "pass"
-    check = border.density_test(fixed_fit(border_design(table[(table["north"] == 1) | (table.index % 4 == 0)])))
+    assert border.density_check(fixed_fit(border_design(table))).verdict == "pass"
+    check = border.density_check(fixed_fit(border_design(table[(table["north"] == 1) | (table.index % 4 == 0)])))
     row = check.table.iloc[0]
     assert "denser on the side of name north" in check.sentence
     assert row["treated"] - row["control"] == pytest.approx(0.75 * 1500 / 1000**2, abs=2 * row["sd_of_difference"])
@@ -122,17 +122,17 @@ def test_a_jump_in_density_is_found_and_measured():
 def test_a_river_along_the_border_does_not_reverse_the_densities():
     table = houses(1500)
     table = table[(border_design(table).units["distance"] > 100) & ((table["north"] == 1) | (table.index % 4 == 0))]
-    assert "denser on the side of name north" in border.density_test(fixed_fit(border_design(table))).sentence
+    assert "denser on the side of name north" in border.density_check(fixed_fit(border_design(table))).sentence
 
 
 def test_the_strip_is_a_fit_without_the_nearest_units():
     table = houses(300)
     near = border_design(table).units["distance"] <= 40
-    clean = border.strip_test(fixed_fit(border_design(table), "price ~ kind"), 40, "uniform")
+    clean = border.strip_check(fixed_fit(border_design(table), "price ~ kind"), "uniform", width=40)
     expected = border.summary(fixed_fit(border_design(table[~near]), "price ~ kind")).loc["late_uniform"]
     assert clean.table.iloc[1][["mean", "sd"]].to_numpy() == pytest.approx(expected[["mean", "sd"]].to_numpy())
     table["price"] += 3 * near * table["north"]
-    spilled = border.strip_test(fixed_fit(border_design(table), "price ~ kind"), 40, "uniform")
+    spilled = border.strip_check(fixed_fit(border_design(table), "price ~ kind"), "uniform", width=40)
     assert (clean.verdict, spilled.verdict) == ("pass", "warn")
     assert spilled.table["mean"].iloc[1] == pytest.approx(expected["mean"])
 

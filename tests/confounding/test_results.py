@@ -34,7 +34,7 @@ def test_the_joint_model_removes_the_bias_of_the_plain_one(confounding_fit, nons
     assert compared.loc["affine-rs", "lower"] < np.exp(0.3) < compared.loc["affine-rs", "upper"]
     assert compared.loc["nonspatial", "lower"] > np.exp(0.3)
     assert compared["converged"].all()
-    found = confounding.confounder(idata)
+    found = confounding.confounder_summary(idata)
     assert found.geometry.equals(table.geometry) and found["mean"].corr(table["u"]) > 0.85
     assert verdicts(nonspatial_fit)["Residual autocorrelation"] == "warn"
     assert verdicts(idata)["Residual autocorrelation"] == verdicts(idata)["Identification"] == "pass"
@@ -50,7 +50,9 @@ def test_rescaling_the_exposure_and_shuffling_the_areas_changes_no_conclusion(co
     before, after = confounding.summary(idata).loc[rows], confounding.summary(other).loc[rows]
     assert ((after["mean"] - before["mean"]) / before["sd"]).to_numpy() == pytest.approx(0, abs=0.2)
     assert after["sd"].to_numpy() == pytest.approx(before["sd"].to_numpy(), rel=0.15)
-    assert (confounding.confounder(other)["mean"] - confounding.confounder(idata)["mean"]).abs().max() < 0.04
+    assert (
+        confounding.confounder_summary(other)["mean"] - confounding.confounder_summary(idata)["mean"]
+    ).abs().max() < 0.04
     assert verdicts(other) == verdicts(idata)
     assert sc.report.write(other, tmp_path).startswith("One more standard deviation")
 

@@ -5,9 +5,9 @@ from spatialcausal.border.averages import Average
 from spatialcausal.border.calibration import calibrated_test
 from spatialcausal.border.design import Design
 from spatialcausal.border.diagnostics import checks
-from spatialcausal.border.falsification import covariate_test, density_test, strip_test
+from spatialcausal.border.falsification import covariate_check, density_check, strip_check
 from spatialcausal.border.models import many_regions, one_gp, two_gp
-from spatialcausal.border.placebos import placebo_test
+from spatialcausal.border.placebos import placebo_check
 from spatialcausal.border.planning import detectable_jump, power
 from spatialcausal.border.plots import plot_cliff, plot_lates, plot_map, plot_pairs, plot_unit_weights
 from spatialcausal.border.projection import projected_1d, projected_1d_weights
@@ -34,14 +34,14 @@ __all__ = [
     "cliff",
     "cliff_summary",
     "constancy_test",
-    "covariate_test",
-    "density_test",
+    "covariate_check",
+    "density_check",
     "detectable_jump",
     "late",
     "many_regions",
     "one_gp",
     "pairs",
-    "placebo_test",
+    "placebo_check",
     "plot_cliff",
     "plot_lates",
     "plot_map",
@@ -51,7 +51,7 @@ __all__ = [
     "projected_1d",
     "projected_1d_weights",
     "sharp_test",
-    "strip_test",
+    "strip_check",
     "summary",
     "two_gp",
     "unit_weight_draws",

@@ -8,8 +8,8 @@ from scipy.spatial import KDTree
 
 from spatialcausal.arrays import Array
 from spatialcausal.border.adjacent import pairs, read_many
-from spatialcausal.border.falsification import covariate_test, density_test, strip_test
-from spatialcausal.border.placebos import placebo_test
+from spatialcausal.border.falsification import covariate_check, density_check, strip_check
+from spatialcausal.border.placebos import placebo_check
 from spatialcausal.border.study import Study
 from spatialcausal.errors import InputError, listing
 from spatialcausal.inference.checks import Check, fit_checks
@@ -22,17 +22,17 @@ _WIDEST_GAP = 5  # in typical distances between neighbouring units
 def checks(idata: ArvizData, *, thorough: bool = False) -> list[Check]:
     """Convergence, numerical accuracy, and whether the units can speak to the border at all.
 
-    `thorough` adds the slower `covariate_test`, `strip_test` and `placebo_test`, for a fit of one border.
+    `thorough` adds the slower `covariate_check`, `strip_check` and `placebo_check`, for a fit of one border.
     """
     record = Record.read(idata, "border")
     if record.meta["model"] == "many_regions" and not thorough:
         return [*fit_checks(record), _gaps(idata)]
-    found = [*fit_checks(record), *design_checks(Study(record)), density_test(idata)]
+    found = [*fit_checks(record), *design_checks(Study(record)), density_check(idata)]
     if not thorough:
         return found
-    slow: dict[str, Callable[[ArvizData], Check]] = {"Without a strip": strip_test, "Placebo borders": placebo_test}
+    slow: dict[str, Callable[[ArvizData], Check]] = {"Without a strip": strip_check, "Placebo borders": placebo_check}
     if record.meta["covariates"]:
-        slow["Jumps in the covariates"] = covariate_test
+        slow["Jumps in the covariates"] = covariate_check
     for name, test in slow.items():
         try:
             found.append(test(idata))

@@ -25,7 +25,7 @@ _LOG_RATIOS = np.arange(-8, 6, 0.5)
 _STRETCHES, _NEAREST_SHARE, _STRIP_SHARE = 20, 1 / 3, 0.05
 
 
-def covariate_test(idata: ArvizData, average: AverageLike = DEFAULT_AVERAGE) -> Check:
+def covariate_check(idata: ArvizData, average: AverageLike = DEFAULT_AVERAGE) -> Check:
     """Test each covariate for a jump, as if it were the outcome, with hyperparameters chosen for it.
 
     Numeric covariates are in standard deviations, and a category's level as a share.
@@ -84,7 +84,7 @@ def _best_on_grid(study: Study, columns: Array) -> Array:
     return thetas
 
 
-def density_test(idata: ArvizData) -> Check:
+def density_check(idata: ArvizData) -> Check:
     """Test whether units are denser on one side of the border than just across it, as they are if they sort.
 
     On each stretch of the border, each side's density is extrapolated linearly to it from the nearest third of
@@ -116,7 +116,7 @@ def density_test(idata: ArvizData) -> Check:
     return Check(name, "pass", f"The density of units does not jump clearly at the border (p = {p:.2g}).", table)
 
 
-def strip_test(idata: ArvizData, width: float | None = None, average: AverageLike = DEFAULT_AVERAGE) -> Check:
+def strip_check(idata: ArvizData, average: AverageLike = DEFAULT_AVERAGE, *, width: float | None = None) -> Check:
     """Estimate the jump again without the units within `width` of the border, which spillovers touch first.
 
     Both estimates use the hyperparameters' posterior medians. The default strip holds 5% of the units.

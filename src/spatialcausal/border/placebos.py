@@ -25,7 +25,7 @@ TESTS = ("average", "chi_squared", "likelihood")
 _LEVEL, _CHUNK, _WORTH_SHARING = 0.05, 15, 1000
 
 
-def placebo_test(idata: ArvizData, *, angles: int = 180, simulations: int = 400, seed: int | None = None) -> Check:
+def placebo_check(idata: ArvizData, *, angles: int = 180, simulations: int = 400, seed: int | None = None) -> Check:
     """Halve each region's units by lines at many angles, and test each line as if it were a border.
 
     The hyperparameters stay at their posterior medians. Tests at nearby angles are strongly correlated, so the

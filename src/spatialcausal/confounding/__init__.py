@@ -6,7 +6,14 @@ from spatialcausal.confounding.models import affine_car, nonspatial, spatial_car
 from spatialcausal.confounding.plots import plot_comparison, plot_confounder, plot_effect, plot_exposure_response
 from spatialcausal.confounding.predictive import with_log_likelihood, with_posterior_predictive
 from spatialcausal.confounding.reml import point_estimate
-from spatialcausal.confounding.results import compare, confounder, effect, exposure_response, summary
+from spatialcausal.confounding.results import (
+    compare,
+    confounder,
+    confounder_summary,
+    effect,
+    exposure_response,
+    summary,
+)
 from spatialcausal.confounding.splines import Spline
 
 __all__ = [
@@ -16,6 +23,7 @@ __all__ = [
     "checks",
     "compare",
     "confounder",
+    "confounder_summary",
     "effect",
     "exposure_response",
     "nonspatial",

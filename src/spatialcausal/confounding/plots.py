@@ -66,7 +66,7 @@ def plot_exposure_response(idata: ArvizData, *, prob: float = 0.95, ax: Axes | N
 
 def plot_confounder(idata: ArvizData, *, ax: Axes | None = None) -> Axes:
     """A map of the confounder's posterior mean."""
-    study, means = Study.read(idata), results.confounder(idata)["mean"].to_numpy()
+    study, means = Study.read(idata), results.confounder_summary(idata)["mean"].to_numpy()
     return plotting.signed_map(study.places, means, f"Confounder ({_link_scale(study)})", ax)
 
 

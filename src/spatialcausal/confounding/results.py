@@ -11,6 +11,7 @@ from spatialcausal.confounding.study import Study
 from spatialcausal.errors import InputError, require_choice, warn
 from spatialcausal.inference.checks import mixing_columns
 from spatialcausal.inference.comparison import Fits, comparison_table
+from spatialcausal.inference.record import flatten
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.summaries import Row, from_draws, hyperparameter_rows, summary_table, tails
 from spatialcausal.inputs.places import placed
@@ -90,8 +91,8 @@ def _grid(study: Study, exposures: Sequence[float] | Array | None) -> Array:
     return grid
 
 
-def confounder(idata: ArvizData, *, prob: float = 0.95) -> pd.DataFrame:
-    """Each area's confounder on the link scale, as a GeoDataFrame if the areas have places.
+def confounder(idata: ArvizData) -> xr.DataArray:
+    """Draws of each area's confounder on the link scale.
 
     Every draw is centred on its mean over the areas, which the data cannot tell from the intercept.
     """
@@ -99,7 +100,14 @@ def confounder(idata: ArvizData, *, prob: float = 0.95) -> pd.DataFrame:
     if not study.has_confounder:
         raise InputError("The nonspatial model has no confounder. Fit affine_car or spatial_car.")
     draws = study.record.flat("confounder")
-    draws = draws - draws.mean(axis=1, keepdims=True)
+    return study.record.label(
+        draws - draws.mean(axis=1, keepdims=True), "confounder", unit=np.asarray(study.record.index)
+    )
+
+
+def confounder_summary(idata: ArvizData, *, prob: float = 0.95) -> pd.DataFrame:
+    """The mean, sd and interval of `confounder`, as a GeoDataFrame if the areas have places."""
+    study, draws = Study.read(idata), flatten(confounder(idata))
     lower, upper = np.quantile(draws, tails(prob), axis=0)
     columns = {"mean": draws.mean(axis=0), "sd": draws.std(axis=0, ddof=1), "lower": lower, "upper": upper}
     return placed(pd.DataFrame(columns, study.record.index, dtype=float), study.places)
