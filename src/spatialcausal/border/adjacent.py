@@ -6,17 +6,19 @@ import pandas as pd
 import shapely
 from scipy import stats
 
+from spatialcausal.arrays import Array
 from spatialcausal.border.averages import inverse_variance
 from spatialcausal.border.calibration import default_method, summary_row
 from spatialcausal.border.effects import GROUP, as_dataset, from_dataset, lates_from
-from spatialcausal.border.study import Contrast, Surfaces
+from spatialcausal.border.study import Contrast, Study, Surfaces, model_of
 from spatialcausal.errors import InputError
-from spatialcausal.gaussian.conditional import TOLERANCE, condition
+from spatialcausal.gaussian.conditional import condition
+from spatialcausal.inference.approximations import with_effect_errors
 from spatialcausal.inference.hyperparameters import log_draws
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.summaries import holm, summary_table
-from spatialcausal.progress import step
+from spatialcausal.parallel import run_each
 
 
 def _pair_names(record: Record) -> list[str]:
@@ -24,22 +26,27 @@ def _pair_names(record: Record) -> list[str]:
     return [f"{labels[i]} minus {labels[j]}" for i, j in record.meta["pairs"]]
 
 
+def _precise_average(task: tuple[Record, Array]) -> Array:
+    """One border's weights. The other regions have next to no bearing on them, so the pair is solved alone."""
+    study, log_theta = Study(task[0]), task[1]
+    return inverse_variance(condition(study.model, log_theta[None], study.jumps([study.cliff])).mean_covariance())
+
+
 def derive_pairs(record: Record) -> Record:
     """Each border's inverse-variance average, with its weights taken at the posterior medians."""
-    study, thetas, contrasts = Surfaces(record), log_draws(record), []
-    count, numbers = record.meta["sentinels"], [(i, j) for i, j in record.meta["pairs"]]
-    with step("Weighting the borders", len(numbers)) as tick:
-        for line, pair in zip(study.borders, numbers, strict=True):
-            cliff = Contrast(line.at(line.midpoints(count)), np.eye(count), pair)
-            covariance = condition(study.model, study.typical[None], study.jumps([cliff])).mean_covariance()
-            contrasts.append(cliff._replace(weights=inverse_variance(covariance)[:, None]))
-            tick()
-    result, names = condition(study.model, thetas, study.jumps(contrasts)), _pair_names(record)
-    with step("Testing the borders"):
-        stored = as_dataset(record, lates_from(study, thetas, result, numbers), pair=names)
+    study, thetas, count = Surfaces(record), log_draws(record), record.meta["sentinels"]
+    numbers = [(i, j) for i, j in record.meta["pairs"]]
+    tasks = [(study.pair(index), study.typical) for index in range(len(numbers))]
+    weights = run_each(_precise_average, tasks, "Weighting the borders", prefer="threads")
+    target = study.jumps([
+        Contrast(line.at(line.midpoints(count)), own[:, None], pair)
+        for line, own, pair in zip(study.borders, weights, numbers, strict=True)
+    ])  # fmt: skip
+    result, names = condition(study.model, thetas, target), _pair_names(record)
+    record = with_effect_errors(record, model_of, target, result)
+    stored = as_dataset(record, lates_from(study, thetas, result, numbers), pair=names)
     draws = record.label(result.sample(record.rng(1)), "late", pair=names)
-    record = record.with_groups(posterior=record.posterior.assign(late=draws), **{GROUP: stored})
-    return record.with_error("effects", result.error, TOLERANCE)
+    return record.with_groups(posterior=record.posterior.assign(late=draws), **{GROUP: stored})
 
 
 def read_many(idata: ArvizData) -> Surfaces:

@@ -11,11 +11,13 @@ from spatialcausal.arrays import Array
 from spatialcausal.border import averages
 from spatialcausal.border.averages import AVERAGES, Average, AverageLike, Weights
 from spatialcausal.border.null import Pair, null_sd, robust_sd
-from spatialcausal.border.study import Study, Surfaces
+from spatialcausal.border.study import Study, Surfaces, model_of
 from spatialcausal.errors import ConvergenceWarning, require_choice, warn
 from spatialcausal.gaussian.conditional import TOLERANCE, Conditional, condition
+from spatialcausal.inference.approximations import with_effect_errors
 from spatialcausal.inference.hyperparameters import log_draws
 from spatialcausal.inference.record import Record, flatten
+from spatialcausal.progress import step
 
 GROUP = "border_effects"
 MOMENTS = ("mean", "sd", "null_sd", "robust_sd")
@@ -33,7 +35,8 @@ class Late:
 
 
 def lates_from(study: Surfaces, draws: Array, result: Conditional, pairs: Sequence[Pair] | None = None) -> list[Late]:
-    weights, under_null = result.mean_unit_weights(), null_sd(study, draws, result, pairs)
+    with step("Calibrating the tests"):
+        under_null, weights = null_sd(study, draws, result, pairs), result.mean_unit_weights()
     robust = robust_sd(study, np.median(draws, axis=0), weights, result.sd, under_null)
     return [
         Late(*columns) for columns in zip(result.mean.T, result.sd.T, under_null.T, robust.T, weights.T, strict=True)
@@ -48,12 +51,8 @@ def as_dataset(record: Record, lates: Sequence[Late], **dimension: Sequence[obje
 
 def from_dataset(record: Record, **label: object) -> Late:
     """A stored average, for the draws that the posterior still has."""
-    stored = stored_group(record).sel(label)
+    stored = record.stored(GROUP).sel(label)
     return Late(*(flatten(stored[name]) for name in MOMENTS), stored["unit_weights"].values)  # type: ignore[call-arg]
-
-
-def stored_group(record: Record) -> xr.Dataset:
-    return record.groups[GROUP].sel({dim: record.posterior[dim] for dim in ("chain", "draw")})
 
 
 def derive(record: Record) -> Record:
@@ -76,7 +75,8 @@ def derive(record: Record) -> Record:
     mix, draws = mixture(joint), joint.sample(record.rng(1))
     weights["inverse_variance"] = Weights(study.sentinels, mix[:count, 2])
     cliff, ordered, sentinel = joint.combine(only_sentinels), [weights[name] for name in AVERAGES], np.arange(count)
-    stored = as_dataset(record, lates_from(study, thetas, joint.combine(mix)), average=AVERAGES).assign(
+    record = with_effect_errors(record, model_of, target, lates := joint.combine(mix))
+    stored = as_dataset(record, lates_from(study, thetas, lates), average=AVERAGES).assign(
         cliff_mean=record.label(cliff.mean, "cliff_mean", sentinel=sentinel),
         cliff_sd=record.label(cliff.pooled_sd(), "cliff_sd", sentinel=sentinel),
         support_distance=("support", np.concatenate([w.distances for w in ordered])),
@@ -86,7 +86,7 @@ def derive(record: Record) -> Record:
     added = {f"late_{name}": record.label(x, name) for name, x in zip(AVERAGES, (draws @ mix).T, strict=True)}
     posterior = record.posterior.assign(added | {"cliff": record.label(draws[:, :count], "cliff", sentinel=sentinel)})
     record = record.with_groups(posterior=posterior, **{GROUP: stored})
-    return record.with_meta(within=averages.default_reach(study)).with_error("effects", joint.error, TOLERANCE)
+    return record.with_meta(within=averages.default_reach(study))
 
 
 def late_for(study: Study, average: AverageLike) -> Late:

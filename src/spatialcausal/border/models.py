@@ -5,14 +5,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spatialcausal.border.adjacent import derive_pairs
+from spatialcausal.border.averages import AVERAGES
 from spatialcausal.border.design import Design
 from spatialcausal.border.diagnostics import design_checks
 from spatialcausal.border.effects import derive
 from spatialcausal.border.preparation import prepare
 from spatialcausal.border.regions import Regions
-from spatialcausal.border.study import Study, Surfaces
+from spatialcausal.border.study import Study, Surfaces, model_of
 from spatialcausal.errors import warn
 from spatialcausal.gaussian.kernels import DEFAULT_KERNEL
+from spatialcausal.gaussian.surfaces import choose_solver, require_room
 from spatialcausal.inference.hyperparameters import LogNormal, lengthscale_prior, residual_sd, variance_prior
 from spatialcausal.inference.record import Record
 
@@ -34,6 +36,7 @@ def two_gp(
     cluster: str | None = None,
     priors: "PriorSpec" = None,
     sentinels: int = 100,
+    solver: str = "auto",
 ) -> "pm.Model":
     """A Gaussian-process surface on each side of the border, so that the jump can vary along it.
 
@@ -50,9 +53,10 @@ def two_gp(
             `sigma_cluster`.
         priors: "published", or a dictionary that gives parameters a distribution or a fixed value.
         sentinels: The number of evenly spaced points at which the jump is computed.
+        solver: "exact", "vecchia", or "auto", which is exact up to a few thousand locations on a side.
     """
     options = {"sentinels": sentinels, "trend": trend, "separate": separate, "cluster": cluster}
-    return _build(prepare(formula, design, model="two_gp", kernel=kernel, **options), priors)  # type: ignore[arg-type]
+    return _build(prepare(formula, design, model="two_gp", kernel=kernel, **options), priors, solver)  # type: ignore[arg-type]
 
 
 def one_gp(
@@ -65,6 +69,7 @@ def one_gp(
     cluster: str | None = None,
     priors: "PriorSpec" = None,
     sentinels: int = 100,
+    solver: str = "auto",
 ) -> "pm.Model":
     """One surface across the border and a constant jump, so that every average of the jump is the same.
 
@@ -72,7 +77,7 @@ def one_gp(
     `separate` gives them only their own `sigma_noise_treated` and `sigma_noise_control`.
     """
     options = {"sentinels": sentinels, "trend": trend, "separate": separate, "cluster": cluster}
-    return _build(prepare(formula, design, model="one_gp", kernel=kernel, **options), priors)  # type: ignore[arg-type]
+    return _build(prepare(formula, design, model="one_gp", kernel=kernel, **options), priors, solver)  # type: ignore[arg-type]
 
 
 def many_regions(
@@ -84,20 +89,26 @@ def many_regions(
     cluster: str | None = None,
     priors: "PriorSpec" = None,
     sentinels: int = 100,
+    solver: str = "auto",
 ) -> "pm.Model":
     """`two_gp` for any number of regions, which share the hyperparameters and coefficients. Read it with `pairs`."""
     record = prepare(
         formula, design, model="many_regions", kernel=kernel, sentinels=sentinels, trend=trend, cluster=cluster
     )
-    return _build(record, priors)
+    return _build(record, priors, solver)
 
 
-def _build(record: Record, spec: "PriorSpec") -> "pm.Model":
+def _build(record: Record, spec: "PriorSpec", solver: str) -> "pm.Model":
     # PyMC takes seconds to import, and reading a saved fit does not need it.
     from spatialcausal.inference.marginal import marginal_model
     from spatialcausal.inference.priors import Priors
 
-    defaults = _default_priors(Surfaces(record))
+    study = Surfaces(record)
+    surface, noise = study.region * (not study.constant_effect), study.noise(one_surface=study.constant_effect)
+    record = record.with_meta(**choose_solver(solver, study.points, surface, noise))
+    columns = len(record.meta["covariates"]) + len(record.meta["labels"]) * 3 ** record.meta["trend"]
+    require_room(len(surface), columns + max(len(record.meta["pairs"]), len(AVERAGES)), record.meta["resolution"])
+    defaults = _default_priors(study := Surfaces(record))
     priors = Priors(spec, defaults)
     intercepts = f"normal, mean 0, sd {_PUBLISHED_INTERCEPT_SD:g}" if priors.published else "flat"
     record = record.with_meta(
@@ -112,7 +123,7 @@ def _build(record: Record, spec: "PriorSpec") -> "pm.Model":
     for check in design_checks(Study(record)) if one_border else []:
         if check.verdict != "pass":
             warn(check.sentence)
-    return marginal_model(record, Surfaces(record).model, priors, defaults, derive if one_border else derive_pairs)
+    return marginal_model(record, model_of, priors, defaults, derive if one_border else derive_pairs)
 
 
 def _default_priors(study: Surfaces) -> dict[str, LogNormal]:

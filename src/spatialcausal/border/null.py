@@ -6,9 +6,8 @@ import numpy as np
 
 from spatialcausal.arrays import Array
 from spatialcausal.border.study import Surfaces
-from spatialcausal.gaussian.clustered import indicators
 from spatialcausal.gaussian.conditional import Anchor, Conditional
-from spatialcausal.gaussian.kernels import correlate
+from spatialcausal.gaussian.sites import indicators
 
 Pair = tuple[int, int]
 
@@ -17,19 +16,19 @@ def _grams(study: Surfaces, log_theta: Array, basis: Array, groups: Sequence[tup
     """For each group of columns V, VᵀΣV, with Σ the errors' covariance if that pair of regions had one surface."""
     lengthscale, sd = study.parameter(log_theta, "lengthscale"), study.parameter(log_theta, "sigma_spatial")
 
-    def between(first: int, second: int, columns: Array) -> Array:
-        a, b = study.region == first, study.region == second
-        return sd**2 * columns[a].T @ correlate(study.kernel, study.points[a], study.points[b], lengthscale, columns[b])
+    def over(regions: tuple[int, ...], columns: Array) -> Array:
+        rows, field = study.joined(*regions)
+        return sd**2 * field.gram(np.array([lengthscale, 1.0]), columns if len(rows) == len(columns) else columns[rows])
 
-    gram = basis.T * study.noise_variances(log_theta) @ basis + sum(
-        between(i, i, basis) for i in np.unique(study.region)
-    )
+    numbers = range(len(study.record.meta["labels"]))
+    gram = basis.T * study.noise_variances(log_theta) @ basis
+    alone = [over((i,), basis) for i in numbers] if len(numbers) > 2 else []
     if study.cluster is not None:
         totals = indicators(study.cluster).T @ basis
         gram += study.parameter(log_theta, "sigma_cluster") ** 2 * totals.T @ totals
     for pair, columns in groups:
-        across = between(*pair, basis[:, columns])
-        yield gram[np.ix_(columns, columns)] + across + across.T
+        rest = gram + sum(alone[i] for i in numbers if i not in pair)
+        yield rest[np.ix_(columns, columns)] + over(pair, basis[:, columns])
 
 
 def _prior_variances(study: Surfaces, draws: Array) -> tuple[float, Array]:
@@ -66,7 +65,8 @@ def null_sd(study: Surfaces, draws: Array, lates: Conditional, pairs: Sequence[P
                 variances[:, j] += intercept * imbalance[:, 0] + np.sum(ridge * imbalance[:, 1:], axis=1)
         return np.log(variances)
 
-    return np.exp(lates.blend(log_variance) / 2)
+    at_anchors = model.for_each(log_variance, lates.anchors)
+    return np.exp(np.einsum("da,adj->dj", lates.interpolation, at_anchors) / 2)
 
 
 def robust_sd(study: Surfaces, log_theta: Array, weights: Array, sd: Array, under_null: Array) -> Array:

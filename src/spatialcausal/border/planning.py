@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy import optimize, special
 
 from spatialcausal.arrays import Array
@@ -15,6 +14,9 @@ from spatialcausal.border.preparation import prepare
 from spatialcausal.border.study import Study
 from spatialcausal.errors import InputError, require_positive
 from spatialcausal.gaussian.kernels import DEFAULT_KERNEL
+from spatialcausal.gaussian.sites import Noise
+from spatialcausal.gaussian.surfaces import choose_solver
+from spatialcausal.inference.record import repeated
 
 _NAMES = ("lengthscale", "sigma_spatial", "sigma_noise")
 
@@ -29,10 +31,8 @@ def _spread_and_threshold(
     if not 0 < level < 1:
         raise InputError(f"level must be between 0 and 1, such as 0.05; got {level!r}.")
     record = prepare(None, design, model="two_gp", kernel=kernel).with_meta(hyperparameters=_NAMES, seed=0, draws=1)
-    known = xr.Dataset(
-        {name: (("chain", "draw"), [[x]]) for name, x in hyperparameters.items()}, {"chain": [0], "draw": [0]}
-    )
-    late = late_for(Study(derive(record.with_groups(posterior=known))), average)
+    record = record.with_meta(**choose_solver("auto", design._points, design._region, Noise()))
+    late = late_for(Study(derive(record.with_groups(posterior=repeated(hyperparameters, 1, 1)))), average)
     return late.null_sd[0], -special.ndtri(level / 2) * max(late.null_sd[0], late.sd[0])
 
 

@@ -37,7 +37,11 @@ def prepare(
         raise InputError("design must come from Design.from_regions or Design.from_treatment.")
     require_choice("kernel", kernel, KERNELS)
     require_count("sentinels", sentinels, 1)
-    require_memory(8 * 40 * sentinels * (3 * sentinels + len(design._points)), f"{sentinels:,} sentinels", "Use fewer.")
+    require_memory(
+        8 * 40 * sentinels * (3 * sentinels + min(len(design._points), 10_000)),
+        f"{sentinels:,} sentinels",
+        "Use fewer.",
+    )
     table, rows = design._table, RowFilter(len(design._table), design._dropped)
     clusters = None if cluster is None else categories(table, cluster)
     if clusters is not None:

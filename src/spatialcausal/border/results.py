@@ -8,7 +8,7 @@ import xarray as xr
 from spatialcausal.border.adjacent import pairs
 from spatialcausal.border.averages import AVERAGES, DEFAULT_AVERAGE, AverageLike
 from spatialcausal.border.calibration import default_method, summary_row
-from spatialcausal.border.effects import conditional_for, draws_for, late_for, name_of, resolve, stored_group
+from spatialcausal.border.effects import GROUP, conditional_for, draws_for, late_for, name_of, resolve
 from spatialcausal.border.study import Study, Surfaces
 from spatialcausal.inference.checks import mixing_columns
 from spatialcausal.inference.hyperparameters import log_draws
@@ -38,7 +38,7 @@ def cliff_summary(idata: ArvizData, *, prob: float = 0.95) -> gpd.GeoDataFrame:
     with probability `prob`.
     """
     study = Study.read(idata)
-    means, sds = (flatten(stored_group(study.record)[name]).T for name in ("cliff_mean", "cliff_sd"))
+    means, sds = (flatten(study.record.stored(GROUP)[name]).T for name in ("cliff_mean", "cliff_sd"))
     table = pd.DataFrame([from_moments(mean, sd, prob) for mean, sd in zip(means, sds, strict=True)])
     centre, sd = table["mean"].to_numpy(), table["sd"].to_numpy()
     reach = sd * np.quantile(np.max(np.abs(study.record.flat("cliff") - centre) / sd, axis=1), prob)

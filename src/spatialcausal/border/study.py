@@ -11,11 +11,11 @@ from scipy import linalg
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError
-from spatialcausal.gaussian.clustered import ClusteredSurfaces
 from spatialcausal.gaussian.conditional import Target
-from spatialcausal.gaussian.dense import DenseSurfaces
-from spatialcausal.gaussian.kernels import correlate
 from spatialcausal.gaussian.model import LinearModel, Part
+from spatialcausal.gaussian.sites import Noise
+from spatialcausal.gaussian.structure import Field, Readings
+from spatialcausal.gaussian.surfaces import plain_surfaces, surfaces
 from spatialcausal.inference.hyperparameters import log_draws
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.stack import ArvizData
@@ -44,6 +44,7 @@ class Surfaces:
         self.cluster: Array | None = data["cluster"].values if "cluster" in data else None
         self.kernel: str = meta["kernel"]
         self.constant_effect, self.separate = meta["model"] == "one_gp", meta["separate"]
+        self._joined: dict[tuple[int, ...], Field] = {}
 
     @cached_property
     def plane(self) -> Plane:
@@ -70,22 +71,42 @@ class Surfaces:
         scaled = (places - self.points.mean(axis=0)) / self.points.std(axis=0).max()
         return np.hstack([own, scaled] if self.constant_effect else [own, own * scaled[:, :1], own * scaled[:, 1:]])
 
-    def _part(self, rows: Array, surface: Array, suffix: str = "") -> Part:
-        surfaces, uneven = DenseSurfaces(self.points[rows], surface[rows], self.kernel), self.separate and not suffix
-        if self.cluster is None and not uneven:
-            return Part(rows, surfaces, suffix)
-        cluster, other = None if self.cluster is None else self.cluster[rows], self.region == 1 if uneven else None
-        structure = ClusteredSurfaces(surfaces, cluster, other, "sigma_noise_control")
-        return Part(rows, structure, suffix, "sigma_noise_treated" if uneven else "sigma_noise")
+    def noise(self, *, one_surface: bool) -> Noise:
+        return Noise(self.cluster, self.region == 1 if self.separate and one_surface else None)
+
+    def _focus(self, regions: Array) -> Array:
+        """Points along the borders of these regions, each with its region, where the surfaces will be read."""
+        rows = []
+        for line, pair in zip(self.borders, self.record.meta["pairs"], strict=True):
+            for region in set(pair) & set(regions):
+                count = int(np.clip(2 * np.sqrt(np.sum(self.region == region)), 100, 1000))
+                rows.append(np.column_stack([line.at(line.midpoints(count)), np.full(count, region)]))
+        return np.vstack([np.empty((0, 3)), *rows])
+
+    def _part(self, rows: Array, suffix: str = "", *, one_surface: bool = False) -> Part:
+        noise, surface = self.noise(one_surface=one_surface).subset(rows), self.region[rows] * (not one_surface)
+        resolution = self.record.meta["resolution"]
+        focus = None if one_surface or resolution is None else self._focus(np.unique(surface))
+        structure = surfaces(self.points[rows], surface, self.kernel, resolution, noise, focus)
+        return Part(rows, structure, suffix, "sigma_noise" if noise.other is None else "sigma_noise_treated")
+
+    def joined(self, *regions: int) -> tuple[Array, Field]:
+        """The units of these regions, and one surface over them all."""
+        rows = np.flatnonzero(np.isin(self.region, regions))
+        if regions not in self._joined:
+            self._joined[regions] = plain_surfaces(
+                self.points[rows], 0 * rows, self.kernel, self.record.meta["resolution"]
+            )
+        return rows, self._joined[regions]
 
     def _model(self, *, null: bool) -> LinearModel:
         fixed, one_surface = self.means(self.points, self.region, null=null), null or self.constant_effect
         sd = np.full(fixed.shape[1], np.inf)
         sd[: 1 if null else len(self.record.meta["labels"])] = self.record.meta["intercept_sd"] or np.inf
         if self.separate and not one_surface:
-            parts = [self._part(np.flatnonzero(self.region == i), self.region, side) for i, side in enumerate(SIDES)]
+            parts = [self._part(np.flatnonzero(self.region == i), side) for i, side in enumerate(SIDES)]
         else:
-            parts = [self._part(np.arange(len(fixed)), self.region * (not one_surface))]
+            parts = [self._part(np.arange(len(fixed)), one_surface=one_surface)]
         return LinearModel(self.record.outcome, fixed, sd, self.record.data["covariates"].values, parts)
 
     @cached_property
@@ -112,33 +133,41 @@ class Surfaces:
             np.minimum(self.region, 1)
         ]
 
+    def pair(self, index: int) -> Record:
+        """The two regions of one border, as a model of their own."""
+        meta, (first, second) = self.record.meta, self.record.meta["pairs"][index]
+        rows = np.isin(self.region, [first, second])
+        data = self.record.data.isel(unit=rows).drop_dims(["border_byte", "border_shape"])
+        data = data.assign(
+            {"region": ("unit", 1 * (self.region[rows] == second)), **pack([self.borders[index].geometry], "border")}
+        )
+        changes = {"model": "two_gp", "pairs": [[0, 1]], "labels": [meta["labels"][first], meta["labels"][second]]}
+        observed = xr.Dataset({"y": ("unit", self.record.outcome[rows])})
+        return Record({"constant_data": data, "observed_data": observed}, {**meta, **changes})
+
     def jumps(self, contrasts: Sequence[Contrast]) -> Target:
-        """Each contrast's columns in turn."""
-        ends = np.cumsum([contrast.weights.shape[1] for contrast in contrasts])
-        columns = np.split(np.arange(ends[-1]), ends[:-1])
-
-        def covariances(log_theta: Array) -> tuple[Array, Array]:  # eq 8
-            with_units, among = np.zeros((len(self.points), ends[-1])), np.zeros((ends[-1], ends[-1]))
-            for region in {number for contrast in contrasts for number in contrast.regions}:
-                own = [i for i, contrast in enumerate(contrasts) if region in contrast.regions]
-                places, used = np.vstack([contrasts[i].places for i in own]), np.hstack([columns[i] for i in own])
-                weights = linalg.block_diag(
-                    *(contrasts[i].weights * (-1) ** contrasts[i].regions.index(region) for i in own)
-                )
-                scale, sd = (self.parameter(log_theta, name, region) for name in ("lengthscale", "sigma_spatial"))
-                rows = np.flatnonzero(self.region == region)
-                with_units[np.ix_(rows, used)] = sd**2 * correlate(
-                    self.kernel, self.points[rows], places, scale, weights
-                )
-                among[np.ix_(used, used)] += sd**2 * weights.T @ correlate(self.kernel, places, places, scale, weights)
-            return with_units, among
-
+        """Each contrast's columns in turn (eq 8)."""
         loading = np.hstack([
             np.subtract(*(self.means(places, np.full(len(places), i)) for i in regions)).T @ weights
             for places, weights, regions in contrasts
         ])  # fmt: skip
         loading = np.vstack([loading, np.zeros((self.model.ridge_count, loading.shape[1]))])
-        return Target(loading, None if self.constant_effect else covariances)
+        if self.constant_effect:
+            return Target(loading)
+        weights = linalg.block_diag(*(contrast.weights for contrast in contrasts))
+        sides = [
+            Readings(
+                np.vstack([contrast.places for contrast in contrasts]),
+                np.concatenate([np.full(len(places), regions[side]) for places, _, regions in contrasts]),
+                weights * (-1) ** side,
+            )
+            for side in (0, 1)
+        ]
+        return Target(loading, sides if self.separate else [Readings(*map(np.concatenate, zip(*sides, strict=True)))])
+
+
+def model_of(record: Record) -> LinearModel:
+    return Surfaces(record).model
 
 
 class Study(Surfaces):

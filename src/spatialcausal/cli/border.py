@@ -28,6 +28,7 @@ def border(
     separate: Annotated[bool, Option("--separate", help="Give each side its own hyperparameters.")] = False,
     cluster: Annotated[str | None, Option(metavar="COL", help="Units that share a random intercept.")] = None,
     kernel: options.Kernel = "matern12",
+    solver: options.Solver = "auto",
     sentinels: Annotated[int, Option(help="Points along the border.")] = 100,
     x: options.X = None,
     y: options.Y = None,
@@ -47,6 +48,7 @@ def border(
     with running(out):
         require_choice("model", model, ("two-gp", "one-gp"))
         settings: dict[str, Any] = {"kernel": kernel, "trend": trend, "cluster": cluster, "sentinels": sentinels}
+        settings["solver"] = solver
         settings["priors"], place = prior_spec(priors, fix), {"x": x, "y": y, "crs": crs}
         by_regions: dict[str, Any] = {"column": region_column, "tolerance": tolerance, **place}
         builder = sc.border.two_gp if model == "two-gp" else sc.border.one_gp

@@ -23,6 +23,7 @@ Neighbors = Annotated[
 ]
 Id = Annotated[str | None, Option("--id", metavar="COL", help="The column that matches DATA to the neighbours.")]
 Kernel = Annotated[str, Option(help="matern12, matern32, matern52 or se.")]
+Solver = Annotated[str, Option(help="For Gaussian processes: exact, vecchia, or auto to choose by size.")]
 BestFit = Annotated[bool, Option("--best-fit", help="Hold the hyperparameters at their best fit, as the papers do.")]
 Thorough = Annotated[
     bool, Option("--thorough", help="For one border: add placebos, sharp tests and the slower checks to the report.")

@@ -20,6 +20,7 @@ def regression(
     structure: Annotated[str, Option(help=f"{', '.join(_STRUCTURES)}.")],
     group: Annotated[str | None, Option(metavar="COL", help="The groups, for random-effects.")] = None,
     kernel: options.Kernel = "matern12",
+    solver: options.Solver = "auto",
     neighbors: options.Neighbors = None,
     id: options.Id = None,
     nearest: Annotated[int | None, Option(metavar="N", help="For icar: the N nearest, not Delaunay.")] = None,
@@ -62,11 +63,13 @@ def regression(
             y=y,
             crs=crs,
         )
+        if solver != "auto" and (weighting or name != "gp"):
+            raise sc.InputError("--solver goes with a regression of --structure gp.")
         if not weighting:
             if eigenvectors or basis or tolerance is not None:
                 raise sc.InputError("--eigenvectors, --basis and --tolerance go with --weighting.")
             model = getattr(sc.regression, name)(
-                formula, design, priors=spec, **{"kernel": kernel} if name == "gp" else {}
+                formula, design, priors=spec, **{"kernel": kernel, "solver": solver} if name == "gp" else {}
             )
             sampling = {"draws": draws, "tune": tune, "chains": chains, "seed": seed, "target_accept": target_accept}
             deliver(fitted(model, best_fit=best_fit, **sampling), out)

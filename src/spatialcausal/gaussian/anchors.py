@@ -46,7 +46,7 @@ def _polynomials(z: Array) -> Scheme:
             if len(anchors) >= len(z) or abs(residual[anchors[-1]]) < 1e-13:
                 return
             basis[monomial] = residual / residual[anchors[-1]]  # type: ignore[index]
-        if degree >= 2 and len(anchors) >= 6:
+        if len(anchors) >= (3 if z.shape[1] > 1 else 5):
             functions = np.array(list(basis.values()))
             yield anchors, linalg.solve_triangular(functions[:, anchors], functions).T
 

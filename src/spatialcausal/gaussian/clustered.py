@@ -8,18 +8,14 @@ from scipy.linalg import blas
 from scipy.sparse.csgraph import connected_components
 
 from spatialcausal.arrays import Array
-from spatialcausal.gaussian.dense import DenseSurfaces, sweep_ratios
+from spatialcausal.gaussian.dense import EXACT_WAY_OUT, DenseSurfaces, sweep_ratios
 from spatialcausal.gaussian.kernels import correlation
-from spatialcausal.gaussian.structure import Factor, Structure
+from spatialcausal.gaussian.sites import Noise, indicators
+from spatialcausal.gaussian.structure import Factor, Readings, Structure
 from spatialcausal.memory import require_memory
 
 
-def indicators(labels: Array) -> sparse.csr_array:
-    codes = np.unique(labels, axis=0, return_inverse=True)[1]
-    return sparse.csr_array((np.ones(len(labels)), (np.arange(len(labels)), codes)))
-
-
-class _Noise:
+class _NoiseMatrix:
     """B = diag(variances) + ratio·ZZᵀ, with Z the clusters' indicators."""
 
     def __init__(self, variances: Array, clusters: sparse.csr_array, ratio: float) -> None:
@@ -41,7 +37,7 @@ class _Reduced(NamedTuple):
     """One block at its sites. With Q their indicators and LLᵀ = QᵀB⁻¹Q, `signal` is LᵀCL."""
 
     rows: Array
-    noise: _Noise
+    noise: _NoiseMatrix
     sites: sparse.csr_array
     root: Array
     signal: Array
@@ -51,16 +47,12 @@ class _Reduced(NamedTuple):
 
 
 class ClusteredSurfaces(Structure):
-    """A = B + r·C. Units marked `other_noise` have their own noise variance, whose parameter is `other_name`."""
+    """A = B + r·C, with B as `noise` describes."""
 
-    def __init__(
-        self, surfaces: DenseSurfaces, cluster: Array | None, other_noise: Array | None, other_name: str
-    ) -> None:
+    def __init__(self, surfaces: DenseSurfaces, noise: Noise) -> None:
         self._surfaces, self.widest_step, n = surfaces, surfaces.widest_step, surfaces.size
-        extras = [other_name] * (other_noise is not None) + ["sigma_cluster"] * (cluster is not None)
-        self.parameters, self._other_name = ("lengthscale", *extras, "sigma_spatial"), other_name
-        self._clusters = indicators(np.arange(n) if cluster is None else cluster)
-        self._other = np.zeros(n, dtype=bool) if other_noise is None else other_noise
+        self._noise, self.parameters, self._other = noise, noise.parameters, noise.labels(n)[:, 0] == 1
+        self._clusters = indicators(np.arange(n) if noise.cluster is None else noise.cluster)
         # Surfaces that share a cluster have to be solved together.
         members = indicators(surfaces.surface)
         shared = self._clusters.T @ members
@@ -71,16 +63,12 @@ class ClusteredSurfaces(Structure):
             for rows in (np.flatnonzero(block == label) for label in np.unique(block))
         ]
         needed = 48.0 * sum(len(rows) * len(sites) for rows, sites, _ in self._blocks)
-        require_memory(needed, f"This model of {n:,} units", "Keep the units nearest the border.")
-
-    def _noise_terms(self, leading: Array) -> tuple[Array, float]:
-        given = dict(zip(self.parameters, leading, strict=False))
-        return np.where(self._other, given.get(self._other_name, 1.0), 1.0), given.get("sigma_cluster", 0.0)
+        require_memory(needed, f"This model of {n:,} units", EXACT_WAY_OUT)
 
     def _reduce(self, leading: Array) -> list[_Reduced]:
-        (variances, ratio), reduced = self._noise_terms(leading), []
+        variances, ratio, reduced = self._noise.variances(leading, self._other), self._noise.cluster_ratio(leading), []
         for rows, places, sites in self._blocks:
-            noise = _Noise(variances[rows], self._clusters[rows], ratio)
+            noise = _NoiseMatrix(variances[rows], self._clusters[rows], ratio)
             root = linalg.cholesky(noise.gram(sites), lower=True, check_finite=False)
             signal = correlation(self._surfaces.kernel, places[:, 1:], places[:, 1:], leading[0])
             signal *= places[:, :1] == places[:, 0]
@@ -111,19 +99,19 @@ class ClusteredSurfaces(Structure):
             return diagonal
 
         determinants = [block.noise.log_determinant + 2 * np.log(inner[0].diagonal()).sum() for block, inner in blocks]
-        return Factor(sum(determinants), solve, inverse_diagonal)
+        return Factor(lambda: sum(determinants), solve, inverse_diagonal)
 
     def sweep(self, leading: Array, ratios: Array, columns: Array) -> tuple[Array, Array]:
         log_determinants, grams = np.zeros(len(ratios)), np.zeros((len(ratios), columns.shape[1], columns.shape[1]))
         for block in self._reduce(leading):
             whitened = block.whiten(solved := block.noise.solve(columns[block.rows]))
-            determinants, at_sites = sweep_ratios(block.signal, whitened, ratios)
+            determinants, at_sites = sweep_ratios(block.signal.T, whitened, ratios)
             log_determinants += block.noise.log_determinant + determinants
             grams += columns[block.rows].T @ solved - whitened.T @ whitened + at_sites
         return log_determinants, grams
 
+    def covariances(self, shape: Array, readings: Readings) -> tuple[Array, Array]:
+        return self._surfaces.covariances(shape, readings)
+
     def simulate(self, shape: Array, rng: np.random.Generator, count: int) -> Array:
-        variances, ratio = self._noise_terms(shape[:-1])
-        draws = np.sqrt(shape[-1]) * self._surfaces.simulate_field(shape, rng, count)
-        draws += self._clusters @ rng.normal(0, np.sqrt(ratio), (self._clusters.shape[1], count))
-        return draws + rng.normal(0, np.sqrt(variances)[:, None], draws.shape)
+        return self._noise.added_to(np.sqrt(shape[-1]) * self._surfaces.simulate_field(shape, rng, count), shape, rng)

@@ -15,7 +15,9 @@ from spatialcausal.arrays import Array
 from spatialcausal.gaussian.anchors import anchor_sets
 from spatialcausal.gaussian.coefficients import CoefficientSystem
 from spatialcausal.gaussian.model import LinearModel
+from spatialcausal.gaussian.structure import Readings
 from spatialcausal.progress import step
+from spatialcausal.threads import own_threads
 
 TOLERANCE = 0.01  # root-mean-square change over the draws, in conditional standard deviations
 _MOST_ANCHORS = 250
@@ -23,25 +25,24 @@ _MOST_ANCHORS = 250
 
 @dataclass(frozen=True)
 class Target:
-    """m quantities, each `loadingᵀb` plus a linear function g of the spatial surfaces.
-
-    `covariances(log_theta)` gives Cov(e, g), n by m, and Cov(g), m by m. Without it g is zero.
-    """
+    """m quantities, each `loadingᵀb` plus any readings of each part's surfaces."""
 
     loading: Array
-    covariances: Callable[[Array], tuple[Array, Array]] | None = None
+    readings: Sequence[Readings] | None = None
 
 
 @dataclass(frozen=True)
 class Anchor:
     """The target at one draw's shape. Given b it is N(offset + loadingᵀb, scale · root rootᵀ)."""
 
+    index: int  # of the draw
     log_theta: Array
+    log_likelihood: float
     scale: Array  # each draw's noise variance, relative to the anchor's
     system: CoefficientSystem
     coefficients: Array
-    solved_design: Array
-    kriging: Array
+    solve: Callable[[Array], tuple[Array, Array]]
+    mix: Array  # of the target's quantities
     loading: Array
     offset: Array
     root: Array
@@ -49,11 +50,30 @@ class Anchor:
     def combine(self, weights: Array) -> "Anchor":
         return replace(
             self,
-            kriging=self.kriging @ weights,
+            mix=self.mix @ weights,
             loading=self.loading @ weights,
             offset=self.offset @ weights,
             root=weights.T @ self.root,
         )
+
+    @cached_property
+    def _solved(self) -> tuple[Array, Array]:
+        return self.solve(self.mix)
+
+    @property
+    def solved_design(self) -> Array:
+        return self._solved[0][:, :-1]
+
+    @property
+    def solved_outcome(self) -> Array:
+        return self._solved[0][:, -1]
+
+    @property
+    def kriging(self) -> Array:
+        return self._solved[1]
+
+    def mean(self) -> Array:
+        return self.offset + self.coefficients @ self.loading
 
     def pulls(self, column: int) -> Array:
         """c for each draw, such that the unit weights are `kriging + solved_design @ c`."""
@@ -63,6 +83,10 @@ class Anchor:
     def covariance(self) -> Array:
         """The m by m covariance at the anchor's own scale, averaged over the draws of `sigma_beta`."""
         return self.root @ self.root.T + self.loading.T @ self.system.mean_inverse() @ self.loading
+
+    @cached_property
+    def covariance_root(self) -> Array:
+        return symmetric_root(self.covariance)
 
     def variance(self) -> Array:
         from_coefficients = [self.pulls(j) @ loading for j, loading in enumerate(self.loading.T)]
@@ -75,28 +99,25 @@ def symmetric_root(covariance: Array) -> Array:
     return (vectors * np.sqrt(np.maximum(eigenvalues, 0))) @ vectors.T
 
 
-def _anchor(model: LinearModel, draws: Array, index: int, target: Target) -> Anchor:
+def anchor_at(model: LinearModel, draws: Array, index: int, target: Target) -> Anchor:
     log_theta, (k, m) = draws[index], target.loading.shape
-    if target.covariances is None:
-        cross, prior = np.zeros((len(model.y), m)), np.zeros((m, m))
-    else:
-        cross, prior = target.covariances(log_theta)
-    solved = model.solve(log_theta, np.hstack([model.design, cross]))
-    solved_design, kriging = solved[:, :k].copy(), solved[:, k:]
-    gram = solved_design.T @ model.columns
+    kriged, log_likelihood = model.krige(log_theta, target.readings, m)
+    gram = kriged.gram[:k]
     scale = np.exp(2 * (draws - log_theta)[:, model.noise_index[0]])
     precision = scale[:, None] * model.prior_precision(draws)
     system = CoefficientSystem(gram[:, :k], precision, model.fixed_count)
     return Anchor(
+        index=index,
         log_theta=log_theta,
+        log_likelihood=log_likelihood,
         scale=scale,
         system=system,
         coefficients=system.solve(gram[:, k] - precision * model.baseline),
-        solved_design=solved_design,
-        kriging=kriging,
-        loading=target.loading - model.design.T @ kriging,
-        offset=model.baseline @ target.loading + model.columns[:, k] @ kriging,
-        root=symmetric_root(prior - cross.T @ kriging),
+        solve=kriged.solve,
+        mix=np.eye(m),
+        loading=target.loading - kriged.estimates[:, :k].T,
+        offset=model.baseline @ target.loading + kriged.estimates[:, k],
+        root=symmetric_root(kriged.covariance),
     )
 
 
@@ -121,7 +142,7 @@ class Conditional:
 
     @cached_property
     def mean(self) -> Array:
-        return self.blend(lambda a: a.offset + a.coefficients @ a.loading)
+        return self.blend(Anchor.mean)
 
     @cached_property
     def sd(self) -> Array:
@@ -133,7 +154,7 @@ class Conditional:
 
     def mean_covariance(self) -> Array:
         """The m by m conditional covariance averaged over draws, through its root so it stays positive."""
-        roots = [symmetric_root(anchor.covariance) for anchor in self.anchors]
+        roots = [anchor.covariance_root for anchor in self.anchors]
         weights = self.interpolation * np.sqrt([a.scale for a in self.anchors]).T
         mixed = np.tensordot(np.linalg.qr(weights, mode="r"), np.array(roots), axes=1)
         stacked = mixed.reshape(-1, mixed.shape[-1])
@@ -163,22 +184,24 @@ class Conditional:
         return total / len(self.interpolation)
 
 
+def shapes_of(model: LinearModel, draws: Array) -> Array:
+    """The part of each draw on which the factorisations depend."""
+    noise = draws[:, model.noise_index]
+    return np.hstack([draws @ np.vstack(model.shape_maps).T, noise - noise[:, :1]])
+
+
 def refinements(model: LinearModel, draws: Array, target: Target) -> Iterator[tuple[Conditional, bool]]:
     """The target from more and more anchors, each time with whether it is exact."""
-    noise = draws[:, model.noise_index]
-    shapes = np.hstack([draws @ np.vstack(model.shape_maps).T, noise - noise[:, :1]])
     anchors: dict[int, Anchor] = {}
-    for indices, interpolation, exact in anchor_sets(shapes):
-        with step("Computing the effects", len(indices) - len(anchors)) as tick:
-            for index in indices:
-                if index not in anchors:
-                    anchors[index] = _anchor(model, draws, index, target)
-                    tick()
+    for indices, interpolation, exact in anchor_sets(shapes_of(model, draws)):
+        new = [index for index in indices if index not in anchors]
+        anchors.update(zip(new, model.for_each(lambda index: anchor_at(model, draws, index, target), new), strict=True))
         yield Conditional([anchors[index] for index in indices], interpolation), exact
         if len(anchors) > _MOST_ANCHORS:
             return
 
 
+@own_threads()
 def condition(
     model: LinearModel,
     draws: Array,

@@ -1,14 +1,19 @@
 """Independent Gaussian-process surfaces, solved exactly with dense matrices."""
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse.linalg import LinearOperator
 
 from spatialcausal.arrays import Array
-from spatialcausal.gaussian.kernels import WIDEST_STEP, correlation
-from spatialcausal.gaussian.structure import Factor, Field
+from spatialcausal.gaussian import blas
+from spatialcausal.gaussian.kernels import WIDEST_STEP, correlate, correlation
+from spatialcausal.gaussian.sites import distinct_rows
+from spatialcausal.gaussian.structure import Factor, Field, Readings
 from spatialcausal.memory import require_memory
+from spatialcausal.threads import thread_count
+
+EXACT_WAY_OUT = 'Use solver="auto" (--solver auto), which needs far less.'
 
 
 class _Block:
@@ -20,7 +25,7 @@ class _Block:
 
     def __init__(self, rows: Array, points: Array) -> None:
         self.rows = rows
-        self.sites, site, counts = np.unique(points[rows], axis=0, return_inverse=True, return_counts=True)
+        self.sites, site, counts = distinct_rows(points[rows])
         self.root_counts = np.sqrt(counts)
         self.indicators = sparse.csr_array((1 / self.root_counts[site], (np.arange(len(rows)), site)))
 
@@ -29,13 +34,15 @@ class _Block:
         if len(self.sites) < len(self.rows):
             matrix *= self.root_counts
             matrix *= self.root_counts[:, None]
-        return matrix.T  # symmetric, and LAPACK works in place on this memory order
+        return matrix
 
     def cholesky(self, kernel: str, shape: Array) -> Array:
         matrix = self.signal(kernel, shape[0])
         matrix *= shape[-1]
         matrix[np.diag_indices_from(matrix)] += 1
-        return linalg.cholesky(matrix, lower=True, overwrite_a=True, check_finite=False)
+        if np.isnan(blas.cholesky(matrix)):
+            raise np.linalg.LinAlgError("The covariance is singular to rounding.")
+        return matrix
 
     def split(self, columns: Array) -> tuple[Array, Array]:
         """The columns at the sites, and what varies within a site."""
@@ -54,10 +61,9 @@ class DenseSurfaces(Field):
         self._blocks = [_Block(np.flatnonzero(surface == label), points) for label in np.unique(surface)]
         sizes = np.array([len(block.sites) for block in self._blocks], dtype=float)
         require_memory(
-            8 * (np.sum(sizes**2) + 3 * sizes.max() ** 2),
+            8 * (np.sum(sizes**2) + sizes.max() ** 2) * (1 + thread_count()),
             f"A Gaussian process on {int(sizes.max()):,} distinct locations",
-            "Keep the units nearest the area of interest, or round the coordinates: "
-            "units that share a location count once.",
+            EXACT_WAY_OUT,
         )
 
     def factor(self, shape: Array) -> Factor:
@@ -69,17 +75,39 @@ class DenseSurfaces(Field):
                 own = columns[block.rows]
                 used = np.flatnonzero(own.any(axis=0))  # with many surfaces, most columns concern the others
                 at_sites, within = block.split(own[:, used])
-                within += block.indicators @ linalg.cho_solve((root, True), at_sites, check_finite=False)
+                at_sites = np.ascontiguousarray(at_sites)
+                blas.divide(root, at_sites, True)
+                blas.divide(root, at_sites, False)
+                within += block.indicators @ at_sites
                 solved[np.ix_(block.rows, used)] = within
             return solved
 
         def inverse_diagonal() -> Array:
             diagonal = np.empty(self.size)
             for block, root in zip(self._blocks, roots, strict=True):
-                diagonal[block.rows] = 1 + block.indicators**2 @ (lapack.dpotri(root, lower=1)[0].diagonal() - 1)
+                inverse = np.tril(lapack.dtrtri(root.T, lower=1)[0])
+                diagonal[block.rows] = 1 + block.indicators**2 @ (np.einsum("ij,ij->j", inverse, inverse) - 1)
             return diagonal
 
-        return Factor(2 * sum(np.log(np.diag(root)).sum() for root in roots), solve, inverse_diagonal)
+        return Factor(lambda: 2 * sum(np.log(np.diag(root)).sum() for root in roots), solve, inverse_diagonal)
+
+    def covariances(self, shape: Array, readings: Readings) -> tuple[Array, Array]:
+        count = readings.weights.shape[1]
+        with_units, among = np.zeros((self.size, count)), np.zeros((count, count))
+        for label in np.unique(readings.surface):
+            places, weights = readings.places[own := readings.surface == label], readings.weights[own]
+            rows, used = np.flatnonzero(self.surface == label), np.flatnonzero(weights.any(axis=0))
+            sums = correlate(self.kernel, np.vstack([self.points[rows], places]), places, shape[0], weights[:, used])
+            with_units[np.ix_(rows, used)] = sums[: len(rows)]
+            among[np.ix_(used, used)] += weights[:, used].T @ sums[len(rows) :]
+        return shape[-1] * with_units, shape[-1] * among
+
+    def gram(self, shape: Array, columns: Array) -> Array:
+        total = np.zeros((columns.shape[1],) * 2)
+        for block in self._blocks:
+            totals = block.root_counts[:, None] * (block.indicators.T @ columns[block.rows])
+            total += totals.T @ correlate(self.kernel, block.sites, block.sites, shape[0], totals)
+        return total
 
     def _operator(self, shape: Array) -> LinearOperator:
         """With the matrices kept, since an eigensolver multiplies hundreds of times."""
@@ -100,7 +128,7 @@ class DenseSurfaces(Field):
         draws = np.empty((self.size, count))
         for block in self._blocks:
             # Pivoting lets the factorisation stop where a smooth kernel's matrix runs out of rank.
-            root, pivots, rank, _ = lapack.dpstrf(block.signal(self.kernel, shape[0]), lower=1, overwrite_a=1)
+            root, pivots, rank, _ = lapack.dpstrf(block.signal(self.kernel, shape[0]).T, lower=1, overwrite_a=1)
             at_sites = np.tril(root)[:, :rank] @ rng.standard_normal((rank, count))
             draws[block.rows] = block.indicators @ at_sites[np.argsort(pivots)]
         return draws
@@ -122,20 +150,13 @@ def sweep_ratios(matrix: Array, columns: Array, ratios: Array) -> tuple[Array, A
 
     One reduction to tridiagonal form, a third of the cost of eigenvectors, serves them all.
     """
-    diagonal, off_diagonal, rotated = _tridiagonalise(matrix, columns)
+    if len(matrix) == 1:  # LAPACK's wrappers need two rows; a row of zeros changes nothing
+        matrix, columns = np.pad(matrix, (0, 1)), np.pad(columns, ((0, 1), (0, 0)))
+    rotated = np.array(columns, order="F")
+    diagonal, off_diagonal = blas.tridiagonalise(np.ascontiguousarray(matrix), rotated.T)
     log_determinants, grams = [], []
     for ratio in ratios:
         pivots, _, solved, failed = lapack.dptsv(1 + ratio * diagonal, ratio * off_diagonal, rotated)
         log_determinants.append(np.nan if failed else np.log(pivots).sum())
         grams.append(rotated.T @ solved)
     return np.array(log_determinants), np.array(grams)
-
-
-def _tridiagonalise(matrix: Array, columns: Array) -> tuple[Array, Array, Array]:
-    """The diagonals of T = UᵀMU, and Uᵀ times the columns."""
-    if len(matrix) == 1:  # LAPACK's wrappers need two rows; a row of zeros changes nothing
-        return np.append(matrix, 0), np.zeros(1), np.vstack([columns, np.zeros_like(columns)])
-    work = int(lapack.dsytrd_lwork(len(matrix), lower=1)[0])
-    reflectors, diagonal, off_diagonal, tau, _ = lapack.dsytrd(matrix, lower=1, lwork=work, overwrite_a=1)
-    rest = lapack.dormqr("L", "T", reflectors[1:, :-1], tau, columns[1:], 64 * (columns.shape[1] + 65))[0]
-    return diagonal, off_diagonal, np.asfortranarray(np.vstack([columns[:1], rest]))

@@ -1,9 +1,9 @@
 """The structures that need no matrices: independent errors, and a random intercept for each group."""
 
 import numpy as np
-from scipy import sparse
 
 from spatialcausal.arrays import Array
+from spatialcausal.gaussian.sites import indicators
 from spatialcausal.gaussian.structure import Factor, Field, Structure
 
 
@@ -14,7 +14,7 @@ class Independent(Structure):
         self.size = size
 
     def factor(self, shape: Array) -> Factor:
-        return Factor(0.0, np.array, lambda: np.ones(self.size))
+        return Factor(lambda: 0.0, np.array, lambda: np.ones(self.size))
 
     def simulate(self, shape: Array, rng: np.random.Generator, count: int) -> Array:
         return rng.standard_normal((self.size, count))
@@ -28,12 +28,12 @@ class GroupEffects(Field):
     def __init__(self, group: Array) -> None:
         _, self._group, self._counts = np.unique(group, return_inverse=True, return_counts=True)
         self.size = len(group)
-        self._members = sparse.csr_array((np.ones(self.size), (self._group, np.arange(self.size))))
+        self._members = indicators(group).T
 
     def factor(self, shape: Array) -> Factor:
         shrink = shape[-1] / (1 + shape[-1] * self._counts)
         return Factor(
-            np.log1p(shape[-1] * self._counts).sum(),
+            lambda: np.log1p(shape[-1] * self._counts).sum(),
             lambda columns: columns - (shrink[:, None] * (self._members @ columns))[self._group],
             lambda: 1 - shrink[self._group],
         )

@@ -5,6 +5,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from spatialcausal.arrays import Array
+from spatialcausal.gaussian.sites import indicators
 from spatialcausal.gaussian.sparse import SparseCholesky
 from spatialcausal.gaussian.structure import Factor, Field
 
@@ -24,7 +25,7 @@ class Icar(Field):
         adjacency, self._nodes, self.size = adjacency[used][:, used], np.cumsum(used)[nodes] - 1, len(nodes)
         _, first, self._label, sizes = np.unique(label[used], True, True, True)
         count, self._joined = len(self._label), sizes > 1
-        self._members = sparse.csr_array((np.ones(count), (self._label, np.arange(count))))
+        self._members = indicators(self._label).T
         self._sizes, self._units = sizes, sparse.csr_array(sparse.eye_array(count))[self._nodes]
 
         # Tying one node of each component to zero makes D − W invertible, and centring undoes the tie.
@@ -60,7 +61,7 @@ class Icar(Field):
 
         log_determinant = posterior.log_determinant + np.log(totals / self._sizes).sum()
         return Factor(
-            log_determinant + self._rank * np.log(ratio) - self._log_determinant,
+            lambda: log_determinant + self._rank * np.log(ratio) - self._log_determinant,
             solve,
             lambda: 1 - (posterior.inverse_diagonal() - level * correction[:, 0])[self._nodes],
         )

@@ -4,6 +4,7 @@ Each part's statistics are tabulated over its shape. The table grows until it co
 subdivided until it is accurate there. Anywhere else the likelihood is computed directly.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -23,6 +24,7 @@ _NEGLIGIBLE = 12.0  # a log posterior this far below its peak is reached by abou
 _STEP = 1.0  # between the first nodes of a costly axis
 _FINEST_STEP = 1 / 128
 _RATIO_NODES = np.arange(-40, 41) * 0.4
+_PILOT_SHARE = 1 / 8
 _SEARCH = 10  # the distance in logs from the posterior mode, within which the best fit is sought
 _MOST_ROUNDS = 40
 _DIFFERENCE_STEP = 1e-5
@@ -35,27 +37,42 @@ class TabulatedLikelihood:
     """
 
     def __init__(self, model: LinearModel, centre: Array, spread: Array) -> None:
-        self.model, self._centre, self._spread = model, centre, spread
-        self._free = spread > 0
-        self._table_only = False
+        self._centre, self._spread, self.free, self._table_only = centre, spread, spread > 0, False
+        self._precision = self.free / np.where(self.free, spread, 1) ** 2
+        self.tabulate(model)
+
+    def tabulate(self, model: LinearModel) -> None:
+        """Start afresh, with this model."""
+        self.model, centre, spread = model, self._centre, self._spread
         self._tables: dict[int, Table] = {}
         self._trusted: dict[int, Array] = {}
         self._direct: dict[int, tuple[bytes, Array]] = {}
-        self._moves = [(to[:, self._free] != 0).any(axis=1) for to in model.shape_maps]
+        self._moves = [(to[:, self.free] != 0).any(axis=1) for to in model.shape_maps]
         self.mode = centre
-        with step("Tabulating the likelihood") as tick:
+        with step("Tabulating the likelihood"):
+            if self.free.any() and any(part.structure.costly for part in model.parts):
+                count = len((pilot := model.pilot(_PILOT_SHARE)).names)
+                self.mode = np.append(TabulatedLikelihood(pilot, centre[:count], spread[:count]).mode, centre[count:])
             for part, moves in enumerate(self._moves):
                 if moves.any():
                     self._start_table(part)
             for part in self._tables:
-                self._grow(part, tick)
+                self._grow(part)
 
     def __call__(self, log_theta: Array) -> tuple[float, Array]:
         """The log-likelihood and its gradient in the free entries of `log_theta`."""
-        if not np.abs(log_theta).max() < 150:  # overflow, met only on a diverging trajectory
+        if not log_theta.dot(log_theta) < 150**2:  # overflow, met only on a diverging trajectory
             return -np.inf, np.zeros(len(log_theta))
-        statistics = [self._statistics(i, to @ log_theta) for i, to in enumerate(self.model.shape_maps)]
+        statistics = [self._statistics(i, to.dot(log_theta)) for i, to in enumerate(self.model.shape_maps)]
         return self.model.combine(log_theta, statistics)
+
+    def log_posterior(self, position: Array) -> tuple[float, Array]:
+        """Up to a constant, for the free entries of `log_theta`, if their priors are the normals that guide the table."""
+        log_theta = self._centre.copy()
+        log_theta[self.free] = position
+        log_likelihood, gradient = self(log_theta)
+        pull = (self._centre - log_theta) * self._precision
+        return log_likelihood + 0.5 * pull.dot(log_theta - self._centre), (gradient + pull)[self.free]
 
     @contextmanager
     def table_only(self) -> Iterator[None]:
@@ -80,7 +97,7 @@ class TabulatedLikelihood:
 
     def maximum(self) -> tuple[Array, Array]:
         """The `log_theta` of greatest likelihood, and which entries the likelihood would push out of bounds."""
-        free, reach = self._free, _SEARCH
+        free, reach = self.free, _SEARCH
 
         def placed(position: Array) -> Array:
             log_theta = self.mode.copy()
@@ -99,7 +116,7 @@ class TabulatedLikelihood:
         return best, free & (np.abs(best - self.mode) > 0.75 * _SEARCH)
 
     def straightening(self) -> Callable[[Array], tuple[Array, Array]]:
-        """A change of variables for the sampler: `log_theta` and its Jacobian matrix, whose determinant is 1.
+        """A change of variables for the sampler: the free entries of `log_theta` and their Jacobian matrix, whose determinant is 1.
 
         Given a part's shape, the data fix its overall scale tightly, along a ridge that bends as the noise
         trades off with the field. Measuring the scale from that ridge removes the bend.
@@ -108,20 +125,23 @@ class TabulatedLikelihood:
         grams = [self._statistics(i, to @ self.mode)[0, 1:] for i, to in enumerate(model.shape_maps)]
         gram = (np.exp(-2 * self.mode[model.noise_index]) @ grams).reshape(k + 1, k + 1)
         v = np.append(-np.linalg.solve(gram[:k, :k] + np.diag(model.prior_precision(self.mode)), gram[:k, k]), 1)
-        residual, identity, parts = np.outer(v, v).ravel(), np.eye(len(self.mode)), []
-        for i, part in enumerate(model.parts):
+        residual, identity, parts = np.outer(v, v).ravel(), np.eye(self.free.sum()), []
+        for i, (part, to) in enumerate(zip(model.parts, model.shape_maps, strict=True)):
             together = np.isin(model.names, [name for name in part.names if name.startswith("sigma")])
-            if i in self._tables and self._free[together].all():
-                parts.append((i, together / 2, grams[i] @ residual))
+            if i in self._tables and self.free[together].all():
+                squares = self._tables[i].combined(np.append(0, residual) / (grams[i] @ residual))
+                parts.append(
+                    (squares, to[:, self.free], to @ np.where(self.free, 0, self.mode), together[self.free] / 2)
+                )
 
         def straighten(x: Array) -> tuple[Array, Array]:
-            log_theta, jacobian = x, identity
-            for i, direction, at_mode in parts:
-                squares = self._tables[i](model.shape_maps[i] @ x)[:, 1:] @ residual
+            position, jacobian = x, identity
+            for table, to, offset, direction in parts:
+                squares = table(to.dot(x) + offset)[:, 0]
                 if squares[0] > 0:
-                    log_theta = log_theta + direction * np.log(squares[0] / at_mode)
-                    jacobian = jacobian + np.outer(direction, squares[1:] / squares[0] @ model.shape_maps[i])
-            return log_theta, jacobian
+                    position = position + direction * math.log(squares[0])
+                    jacobian = jacobian + direction[:, None] * (squares[1:].dot(to) / squares[0])
+            return position, jacobian
 
         return straighten
 
@@ -129,21 +149,25 @@ class TabulatedLikelihood:
         low, high = self._trusted[part]
         return np.all((log_shapes >= low - 1e-9) & (log_shapes <= high + 1e-9), axis=-1)
 
-    def _sweep(self, part: int, leading: Array, last: Array) -> Array:
-        rows, structure = self.model.parts[part].rows, self.model.parts[part].structure
-        log_determinants, grams = structure.sweep(np.exp(leading), np.exp(last), self.model.columns[rows])
-        return np.column_stack([log_determinants, grams.reshape(len(last), -1)])
-
     def _start_table(self, part: int) -> None:
-        middle = self.model.shape_maps[part] @ self._centre
-        offsets = [np.array([-_STEP, 0, _STEP]) * moves for moves in self._moves[part][:-1]]
-        nodes = [x + offset for x, offset in zip(middle, [*offsets, _RATIO_NODES], strict=True)]
-        self._tables[part] = Table(partial(self._sweep, part), nodes)
+        middle, structure = self.model.shape_maps[part] @ self.mode, self.model.parts[part].structure
+        spacing, last = (
+            (structure.widest_step, self._ratio_step(part) * np.arange(-2.5, 3))
+            if structure.costly
+            else (_STEP, _RATIO_NODES)
+        )
+        offsets = [np.array([-spacing, 0, spacing]) * moves for moves in self._moves[part][:-1]]
+        nodes = [x + offset for x, offset in zip(middle, [*offsets, last], strict=True)]
+        self._tables[part] = Table(partial(self.model.sweep, part), nodes, self.model.for_each)
         self._trusted[part] = np.array([[axis[0], axis[-1]] for axis in nodes]).T
+
+    def _ratio_step(self, part: int) -> float:
+        """The statistics grow with the number of units, and their tolerance does not."""
+        return float(np.clip(2 * len(self.model.parts[part].rows) ** (-1 / 6), 0.1, 0.4))
 
     def _peak(self, direction: Array, value: float) -> tuple[float, Array]:
         """The highest log posterior among parameters with `direction @ log_theta == value`, and where."""
-        free, spread = self._free, self._spread[self._free]
+        free, spread = self.free, self._spread[self.free]
         slack = direction[free] @ direction[free]
         start = self.mode.copy()
         projector = np.eye(free.sum())
@@ -166,7 +190,7 @@ class TabulatedLikelihood:
             best = optimize.minimize(objective, np.zeros(free.sum()), jac=True, options={"gtol": 0.01})
         return -best.fun, moved(best.x)
 
-    def _grow(self, part: int, tick: Callable[[], None]) -> None:
+    def _grow(self, part: int) -> None:
         """Extend and subdivide each costly axis, following the ridge of the posterior along it."""
         table, to_shape = self._tables[part], self.model.shape_maps[part]
         costly = np.flatnonzero(self._moves[part][:-1]).tolist()
@@ -175,10 +199,23 @@ class TabulatedLikelihood:
             additions: list[list[float]] = [[] for _ in table.nodes]
             for axis in costly:
                 additions[axis] = self._wanted_nodes(part, axis, to_shape[axis])
+            if self.model.parts[part].structure.costly:
+                additions[-1] = self._wanted_ratios(part)
             if not any(additions):
                 break
-            table.add(additions, tick)
+            table.add(additions)
         self.mode = self._peak(np.zeros(len(self.mode)), 0)[1]
+
+    def _wanted_ratios(self, part: int) -> list[float]:
+        """A costly structure's last axis holds only the ratios that matter, with room to interpolate."""
+        nodes, direction = self._tables[part].nodes[-1], self.model.shape_maps[part][-1]
+        self._trusted[part][:, -1] = nodes[0], nodes[-1]
+        heights = np.array([self._peak(direction, x)[0] for x in nodes])
+        matters, beyond = heights > heights.max() - _NEGLIGIBLE, self._ratio_step(part) * np.arange(1, 3)
+        matters[[0, -1]] |= np.array([1, len(nodes) - 2]) == heights.argmax()
+        if not self._moves[part][-1]:
+            return []
+        return [*(nodes[0] - beyond)] * int(matters[0]) + [*(nodes[-1] + beyond)] * int(matters[-1])
 
     def _wanted_nodes(self, part: int, axis: int, direction: Array) -> list[float]:
         nodes = self._tables[part].nodes[axis]
@@ -215,9 +252,17 @@ class TabulatedLikelihood:
         picks = [
             *shapes.argmin(axis=0),
             *shapes.argmax(axis=0),
-            *np.linspace(0, len(draws) - 1, 4, dtype=int),
+            *np.linspace(
+                0, len(draws) - 1, 2 if any(part.structure.costly for part in self.model.parts) else 4, dtype=int
+            ),
         ]
         return np.unique(draws[picks], axis=0)
+
+    def _errors(self, probes: Array) -> Array:
+        direct = self.model.for_each(self.model.log_likelihood, probes)
+        return np.nan_to_num(
+            np.abs(np.subtract([self(probe)[0] for probe in probes], direct)), nan=np.inf, posinf=np.inf
+        )
 
     def verify(self, draws: Array) -> tuple[float, bool]:
         """The largest error at a selection of the draws, and whether the draws can stand.
@@ -228,8 +273,7 @@ class TabulatedLikelihood:
             return 0.0, True
         probes = self._probes(draws)
         with step("Checking the likelihood"):
-            errors = np.array([abs(self(probe)[0] - self.model.log_likelihood(probe)) for probe in probes])
-        errors = np.nan_to_num(errors, nan=np.inf, posinf=np.inf)
+            errors = self._errors(probes)
         strayed = self._table_only and not all(
             self._covers(part, draws @ self.model.shape_maps[part].T).all() for part in self._tables
         )
@@ -237,12 +281,12 @@ class TabulatedLikelihood:
 
     def refine(self, draws: Array) -> None:
         """Extend the tables past the draws, and subdivide them along the axis that is at fault."""
-        with step("Refining the likelihood table") as tick:
+        with step("Refining the likelihood table"):
             for part, table in self._tables.items():
                 shapes = draws @ self.model.shape_maps[part].T
-                table.add([self._extension(part, axis, x) for axis, x in enumerate(shapes.T)], tick)
+                table.add([self._extension(part, axis, x) for axis, x in enumerate(shapes.T)])
                 probes = self._probes(draws)
-                wrong = [p for p in probes if not abs(self(p)[0] - self.model.log_likelihood(p)) < TOLERANCE / 2]
+                wrong = probes[self._errors(probes) >= TOLERANCE / 2]
                 axes = np.flatnonzero(self._moves[part])
                 additions: list[list[float]] = [[] for _ in table.nodes]
                 for probe in wrong:
@@ -251,7 +295,7 @@ class TabulatedLikelihood:
                     middles = (nodes[1:] + nodes[:-1]) / 2
                     distances = np.abs(middles - self.model.shape_maps[part][axis] @ probe)
                     additions[axis] += list(middles[np.argsort(distances)[:3]])
-                table.add(additions, tick)
+                table.add(additions)
 
     def _extension(self, part: int, axis: int, visited: Array) -> list[float]:
         """Nodes that take the axis, and its trusted range, a step beyond what was visited."""

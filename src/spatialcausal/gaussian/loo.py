@@ -12,20 +12,19 @@ TOLERANCE = 0.005  # root-mean-square change in a unit's log density
 
 def leave_one_out(model: LinearModel, draws: Array) -> tuple[Array, float]:
     """A row of log densities for each draw of the hyperparameters, and their interpolation error."""
-    solved: dict[int, tuple[Array, Array]] = {}
+    diagonals: dict[int, Array] = {}
 
     def log_density(anchor: Anchor) -> Array:
-        if id(anchor) not in solved:
-            outcome = model.solve(anchor.log_theta, model.columns[:, -1:])
-            solved[id(anchor)] = outcome, model.inverse_diagonal(anchor.log_theta)
-        outcome, diagonal = solved[id(anchor)]
+        if anchor.index not in diagonals:
+            diagonals[anchor.index] = model.inverse_diagonal(anchor.log_theta)
+        diagonal = diagonals[anchor.index]
         precision = diagonal - anchor.system.quadratic(anchor.solved_design)
         if alone := np.sum(precision.min(axis=0) < 1e-9 * diagonal):
             raise InputError(
                 f"{alone:,} units cannot be predicted from the others, because a coefficient rests on each alone. "
                 "Merge any level of a category that has only one unit."
             )
-        score, scale = outcome.T - anchor.coefficients @ anchor.solved_design.T, anchor.scale[:, None]
+        score, scale = anchor.solved_outcome - anchor.coefficients @ anchor.solved_design.T, anchor.scale[:, None]
         return 0.5 * (np.log(precision / (2 * np.pi * scale)) - score**2 / (precision * scale))
 
     values, error = None, np.inf

@@ -1,13 +1,17 @@
 """The linear model y = Hb + e with spatial errors, and its likelihood with b integrated out."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
-from scipy.linalg import lapack
 
 from spatialcausal.arrays import Array
-from spatialcausal.gaussian.structure import Factor, Structure
+from spatialcausal.gaussian.marginal import marginal_likelihood
+from spatialcausal.gaussian.structure import Factor, Kriging, Readings, Structure
+from spatialcausal.threads import in_threads
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -34,35 +38,70 @@ class LinearModel:
     def __init__(self, y: Array, fixed: Array, fixed_sd: Array, ridge: Array, parts: Sequence[Part]) -> None:
         self.y, self.parts = y, parts
         self._latest: tuple[Array, list[tuple[Array, float, Factor]]] | None = None
-        self.design = np.column_stack([fixed, ridge])
         self.fixed_count, self.ridge_count = fixed.shape[1], ridge.shape[1]
         self.fixed_precision = 1 / np.asarray(fixed_sd, dtype=float) ** 2
 
         # Working with b minus its least-squares value keeps a large mean from swamping the Gram matrix.
         self.baseline = np.append(np.linalg.lstsq(fixed, y)[0], np.zeros(self.ridge_count))
-        self.columns = np.column_stack([self.design, y - self.design @ self.baseline])
+        self.columns = np.column_stack([fixed, ridge, y - fixed @ self.baseline[: self.fixed_count]])
+        self.design = self.columns[:, :-1]
 
         self.names = [name for part in parts for name in part.names] + ["sigma_beta"] * bool(self.ridge_count)
         self.noise_index = [self.names.index(part.names[-1]) for part in parts]
         self.shape_maps = [self._shape_map(part) for part in parts]
 
         proper = self.fixed_precision > 0
-        self._constant = (len(y) - np.sum(~proper)) * np.log(2 * np.pi)
-        self._constant -= np.log(self.fixed_precision[proper]).sum()
+        constant = (len(y) - np.sum(~proper)) * np.log(2 * np.pi) - np.log(self.fixed_precision[proper]).sum()
         self._prior_pull = np.append(self.fixed_precision, np.zeros(self.ridge_count)) * self.baseline
+        self._constants = constant + self._prior_pull @ self.baseline, self.fixed_precision, self._prior_pull
+        self._directions = np.array([
+            [row > 0, noise, len(part.rows), *direction]
+            for part, noise, to in zip(parts, self.noise_index, self.shape_maps, strict=True)
+            for row, direction in enumerate([np.zeros(len(self.names)), *to])
+        ], dtype=float)  # fmt: skip
 
     def __getstate__(self) -> dict[str, object]:
         return {**vars(self), "_latest": None}  # factors hold closures, which cannot be sent to another process
 
     def _shape_map(self, part: Part) -> Array:
-        """The matrix that takes `log_theta` to the logarithm of the part's shape."""
+        """The matrix that takes `log_theta` to the part's coordinates.
+
+        Those are the logarithms of its shape, with the last measured from the structure's ridge.
+        """
         unit = dict(zip(self.names, np.eye(len(self.names)), strict=True))
         noise = unit[part.names[-1]]
         rows = [2 * (unit[name] - noise) if name.startswith("sigma") else unit[name] for name in part.names[:-1]]
+        if part.structure.ridge_power:
+            rows[-1] = rows[-1] - part.structure.ridge_power * rows[0]
         return np.reshape(rows, (len(rows), len(self.names)))
 
     def shape(self, part: int, log_theta: Array) -> Array:
-        return np.exp(self.shape_maps[part] @ log_theta)
+        return self._shape_at(part, self.shape_maps[part] @ log_theta)
+
+    def _shape_at(self, part: int, coordinates: Array) -> Array:
+        along_ridge = self.parts[part].structure.ridge_power * coordinates[:1]
+        return np.exp(np.append(coordinates[:-1], coordinates[-1:] + along_ridge))
+
+    def _own(self, part: int, columns: Array) -> Array:
+        return columns if len(self.parts) == 1 else columns[self.parts[part].rows]
+
+    def for_each(self, function: Callable[[Any], Result], tasks: Iterable[Any]) -> list[Result]:
+        """Solves side by side, unless each one already uses every core."""
+        if any(part.structure.costly for part in self.parts):
+            return [function(task) for task in tasks]
+        return in_threads(function, tasks)
+
+    def pilot(self, share: float) -> "LinearModel":
+        """The least-squares residuals of a random share of the units: a cheap guide to the other hyperparameters."""
+        rng, residuals = np.random.default_rng(0), self.y - self.design @ np.linalg.lstsq(self.design, self.y)[0]
+        parts, outcomes = [], np.empty(0)
+        for part in self.parts:
+            size = min(len(part.rows), max(500, int(share * len(part.rows))))
+            chosen = np.sort(rng.choice(len(part.rows), size, replace=False))
+            parts.append(replace(part, rows=len(outcomes) + np.arange(size), structure=part.structure.subset(chosen)))
+            outcomes = np.append(outcomes, residuals[part.rows[chosen]])
+        ones = np.ones((len(outcomes), 1))
+        return LinearModel(outcomes, ones, np.full(1, np.inf), ones[:, :0], parts)
 
     def prior_precision(self, log_theta: Array) -> Array:
         """The prior precision of b, for one `log_theta` or for a row of them each."""
@@ -71,79 +110,80 @@ class LinearModel:
         precision[..., self.fixed_count :] = np.exp(-2 * log_theta[..., -1:])
         return precision
 
-    def statistics(self, part: int, log_shape: Array) -> Array:
+    def statistics(self, part: int, coordinates: Array) -> Array:
         """log|A| followed by the flattened Gram matrix of [H, y], computed directly."""
-        rows, structure = self.parts[part].rows, self.parts[part].structure
+        shape, structure = self._shape_at(part, coordinates), self.parts[part].structure
         try:
-            log_determinant, gram = structure.statistics(np.exp(log_shape), self.columns[rows])
+            log_determinant, gram = structure.statistics(shape, self._own(part, self.columns))
         except np.linalg.LinAlgError:  # only at ratios so large that the noise is lost to rounding
             return np.full(1 + self.columns.shape[1] ** 2, np.nan)
         return np.append(log_determinant, gram)
 
+    def sweep(self, part: int, leading: Array, last: Array) -> Array:
+        """A row of `statistics` for each value of the last coordinate."""
+        shapes = np.array([self._shape_at(part, np.append(leading, x)) for x in last])
+        structure, columns = self.parts[part].structure, self._own(part, self.columns)
+        log_determinants, grams = structure.sweep(shapes[0, :-1], shapes[:, -1], columns)
+        return np.column_stack([log_determinants, grams.reshape(len(last), -1)])
+
     def log_likelihood(self, log_theta: Array) -> float:
-        """The marginal log-likelihood, with no approximation."""
+        """The marginal log-likelihood, straight from the solver."""
         statistics = [self.statistics(i, to @ log_theta)[None] for i, to in enumerate(self.shape_maps)]
         return self.combine(log_theta, statistics)[0]
 
     def combine(self, log_theta: Array, statistics: Sequence[Array]) -> tuple[float, Array]:
         """The log-likelihood and its gradient in `log_theta`, from each part's statistics.
 
-        The first row of a part's statistics is their value; any further rows are their derivatives in the
-        logarithm of each shape parameter.
+        The first row of a part's statistics is their value; any further rows are their derivatives in each
+        coordinate.
         """
-        k = self.design.shape[1]
-        gradient = np.zeros(len(log_theta))
-        noise_precisions = np.exp(-2 * log_theta[self.noise_index])
-        gram = sum(s[0, 1:] * w for s, w in zip(statistics, noise_precisions, strict=True))
-        gram = np.reshape(gram, (k + 1, k + 1))
-        precision = self.prior_precision(log_theta)
-        score = gram[:k, k] - self._prior_pull
-        root, mean, failed = lapack.dposv(gram[:k, :k] + np.diag(precision), score)
-        if failed:
-            return -np.inf, gradient
-        deviance = self._constant + 2 * np.log(root.diagonal()).sum()
-        deviance += gram[k, k] + self._prior_pull @ self.baseline - score @ mean
-
-        # The deviance's derivative in the Gram matrix is E[vvᵀ], with v = (−b, 1).
-        inverse_root = lapack.dtrtri(np.triu(root))[0]
-        v = np.append(-mean, 1.0)
-        second_moment = v[:, None] * v
-        second_moment[:k, :k] += inverse_root @ inverse_root.T
-        for i, (part, rows) in enumerate(zip(self.parts, statistics, strict=True)):
-            noise = self.noise_index[i]
-            deviance += rows[0, 0] + 2 * len(part.rows) * log_theta[noise]
-            pulls = rows[:, 1:] @ second_moment.ravel() * noise_precisions[i]
-            gradient[noise] += pulls[0] - len(part.rows)
-            if len(rows) > 1:
-                gradient -= 0.5 * (rows[1:, 0] + pulls[1:]) @ self.shape_maps[i]
-        if self.ridge_count:
-            deviance += 2 * self.ridge_count * log_theta[-1]
-            gradient[-1] = precision[-1] * second_moment.diagonal()[self.fixed_count : k].sum()
-            gradient[-1] -= self.ridge_count
-        if not np.isfinite(deviance):
-            return -np.inf, np.zeros(len(log_theta))
-        return -0.5 * deviance, gradient
+        stacked = statistics[0] if len(statistics) == 1 else np.vstack(statistics)
+        directions = (
+            self._directions if len(stacked) > len(statistics) else self._directions[self._directions[:, 0] == 0]
+        )
+        return marginal_likelihood(log_theta, stacked, directions, *self._constants)
 
     def _factors(self, log_theta: Array) -> list[tuple[Array, float, Factor]]:
         """Each part's rows, noise precision and factor. The latest are kept, since callers often come back."""
-        if self._latest is None or not np.array_equal(self._latest[0], log_theta):
-            self._latest = None  # frees the old ones first
+        if (latest := self._latest) is None or not np.array_equal(latest[0], log_theta):
+            latest = self._latest = None  # frees the old ones first
+            precisions = np.exp(-2 * log_theta[self.noise_index])
             factors = [
-                (
-                    part.rows,
-                    np.exp(-2 * log_theta[self.noise_index[i]]),
-                    part.structure.factor(self.shape(i, log_theta)),
-                )
+                (part.rows, precisions[i], part.structure.factor(self.shape(i, log_theta)))
                 for i, part in enumerate(self.parts)
             ]
-            self._latest = log_theta.copy(), factors
-        return self._latest[1]
+            latest = self._latest = log_theta.copy(), factors
+        return latest[1]
+
+    def krige(self, log_theta: Array, readings: Sequence[Readings] | None, count: int) -> tuple[Kriging, float]:
+        """`Structure.krige` of `columns` for all the parts, in the outcome's units, and the log-likelihood."""
+        precisions = np.exp(-2 * log_theta[self.noise_index])
+        found = [
+            self.parts[i].structure.krige(
+                self.shape(i, log_theta), self._own(i, self.columns), readings[i] if readings else None, factor
+            )
+            for i, (_, _, factor) in enumerate(self._factors(log_theta))
+        ]
+
+        def solve(mix: Array) -> tuple[Array, Array]:
+            solved, kriging = np.empty(self.columns.shape), np.zeros((len(self.y), mix.shape[1]))
+            for part, precision, each in zip(self.parts, precisions, found, strict=True):
+                own, weights = each.solve(mix)
+                solved[part.rows], kriging[part.rows] = precision * own, weights if readings else 0
+            return solved, kriging
+
+        estimates, covariance = np.zeros((count, self.columns.shape[1])), np.zeros((count, count))
+        for precision, each in zip(precisions, found if readings else [], strict=False):
+            estimates, covariance = estimates + each.estimates, covariance + each.covariance / precision
+        gram = np.tensordot(precisions, [each.gram for each in found], axes=1)
+        statistics = [np.append(each.log_determinant, each.gram)[None] for each in found]
+        return Kriging(np.nan, gram, estimates, covariance, solve), self.combine(log_theta, statistics)[0]
 
     def solve(self, log_theta: Array, columns: Array) -> Array:
         """Cov(e)⁻¹ times the columns."""
         solved = np.empty(columns.shape)
         for rows, precision, factor in self._factors(log_theta):
-            solved[rows] = precision * factor.solve(columns[rows])
+            solved[rows] = precision * factor.solve(columns if len(rows) == len(columns) else columns[rows])
         return solved
 
     def inverse_diagonal(self, log_theta: Array) -> Array:

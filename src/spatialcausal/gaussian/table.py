@@ -1,84 +1,112 @@
 """A smooth vector-valued function on a grid that can grow, read by local polynomial interpolation."""
 
-from bisect import bisect_right
 from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from itertools import product
 
 import numpy as np
 
 from spatialcausal.arrays import Array
+from spatialcausal.jit import compiled
+from spatialcausal.threads import in_threads
 
 STENCIL = 8
 
 
-class _Axis:
-    """Lagrange weights on the nearest `stencil` nodes, and their derivatives."""
+@compiled
+def _lagrange(nodes: Array, x: float, size: int, weights: Array) -> int:
+    """Fill in the weights of the nearest `size` nodes, and below them their derivatives. Returns the first node.
 
-    def __init__(self, nodes: Sequence[float], stencil: int) -> None:
-        self.nodes, self.size = nodes, min(stencil, len(nodes))
-        self._powers = np.arange(self.size)
-        self._pieces = []
-        for i in range(max(len(nodes) - 1, 1)):
-            start = min(max(i + 1 - self.size // 2, 0), len(nodes) - self.size)
-            offsets = np.array(nodes[start : start + self.size]) - nodes[i]
-            span = np.ptp(offsets) or 1.0
-            values = np.linalg.inv(np.vander(offsets / span, increasing=True))
-            slopes = np.roll(values * self._powers[:, None] / span, -1, axis=0)
-            self._pieces.append((start, span, np.stack([values, slopes])))
+    Beyond the last node the function is held level, so an edge is never a wall.
+    """
+    inside, start = min(max(x, nodes[0]), nodes[-1]), 0
+    while start + size < len(nodes) and nodes[start + size // 2] <= inside:
+        start += 1
+    for i in range(size):
+        value, slope = 1.0, 0.0
+        for j in range(size):
+            if j != i:
+                reach, gap = inside - nodes[start + j], nodes[start + i] - nodes[start + j]
+                value, slope = value * reach / gap, (slope * reach + value) / gap
+        weights[0, i], weights[1, i] = value, slope * (inside == x)
+    return start
 
-    def weights(self, x: float) -> tuple[slice, Array]:
-        """Beyond the last node the function is held level, so an edge is never a wall."""
-        inside = min(max(x, self.nodes[0]), self.nodes[-1])
-        i = min(bisect_right(self.nodes, inside), len(self._pieces)) - 1
-        start, span, polynomials = self._pieces[i]
-        weights = ((inside - self.nodes[i]) / span) ** self._powers @ polynomials
-        if inside != x:
-            weights[1] = 0
-        return slice(start, start + self.size), weights
+
+@compiled
+def _interpolate(values: Array, nodes: Array, counts: Array, sizes: Array, point: Array) -> Array:
+    """`values` has a row for each grid point, and `nodes` holds the axes one after another."""
+    axes, first, corner, cells = len(counts), 0, 0, 1
+    weights, factors = np.empty((axes, 2, STENCIL)), np.empty(1 + axes)
+    for axis in range(axes):
+        start = _lagrange(nodes[first : first + counts[axis]], point[axis], sizes[axis], weights[axis])
+        first, corner, cells = first + counts[axis], corner * counts[axis] + start, cells * sizes[axis]
+    result = np.zeros((1 + axes, values.shape[1]))
+    for cell in range(cells):
+        row, stride, rest = corner, 1, cell
+        for k in range(1 + axes):
+            factors[k] = 1
+        for axis in range(axes - 1, -1, -1):
+            rest, offset = divmod(rest, sizes[axis])
+            row, stride = row + offset * stride, stride * counts[axis]
+            for k in range(1 + axes):
+                factors[k] *= weights[axis, int(k == 1 + axis), offset]
+        source = values[row]
+        for k in range(1 + axes):
+            total, factor = result[k], factors[k]
+            for j in range(len(source)):
+                total[j] += factor * source[j]
+    return result
 
 
 class Table:
-    """`sweep(leading, last)` gives one row of values for each node in `last`, the final axis."""
+    """`sweep(leading, last)` gives one row of values for each node in `last`, the final axis.
 
-    def __init__(self, sweep: Callable[[Array, Array], Array], nodes: Sequence[Iterable[float]]) -> None:
-        self._sweep = sweep
+    `for_each(function, tasks)` runs the sweeps.
+    """
+
+    def __init__(
+        self,
+        sweep: Callable[[Array, Array], Array],
+        nodes: Sequence[Iterable[float]],
+        for_each: Callable[..., list[Array]] = in_threads,
+    ) -> None:
+        self._sweep, self._for_each = sweep, for_each
         self.nodes: list[list[float]] = [[] for _ in nodes]
         self._values = np.empty(0)
         self.add(nodes)
 
-    def add(self, nodes: Sequence[Iterable[float]], tick: Callable[[], None] = lambda: None) -> None:
+    def add(self, nodes: Sequence[Iterable[float]]) -> None:
         """Add nodes to each axis, computing only the entries that are new."""
         merged = [sorted({*old, *map(float, new)}) for old, new in zip(self.nodes, nodes, strict=True)]
         last = np.array(merged[-1])
         known = np.isin(last, self.nodes[-1])
-        lines = []
-        for leading in product(*merged[:-1]):
+
+        def line_at(leading: tuple[float, ...]) -> Array:
             if not known.any() or any(x not in old for x, old in zip(leading, self.nodes, strict=False)):
-                lines.append(self._sweep(np.array(leading), last))
-                tick()
-                continue
+                return self._sweep(np.array(leading), last)
             line = np.empty((len(last), self._values.shape[-1]))
-            line[known] = self._values[tuple(map(list.index, self.nodes, leading))]
+            line[known] = self._values.reshape(*self._counts, -1)[tuple(map(list.index, self.nodes, leading))]
             if not known.all():
                 line[~known] = self._sweep(np.array(leading), last[~known])
-                tick()
-            lines.append(line)
-        self.nodes = merged
-        self._values = np.reshape(lines, (*map(len, merged), -1))
-        self._axes = [_Axis(axis, STENCIL) for axis in merged]
-        self._rough_axes = [_Axis(axis, max(min(STENCIL, len(axis)) - 2, 1)) for axis in merged]
-        # Of all products of (value, derivative) weights, keep the value and each first derivative.
-        self._wanted = [0, *(2**axis for axis in range(len(merged) - 1, -1, -1))]
+            return line
+
+        self._values = np.concatenate(self._for_each(line_at, list(product(*merged[:-1]))))
+        self.nodes, self._flat_nodes = merged, np.concatenate(merged)
+        self._counts: Array = np.array([len(axis) for axis in merged])
+        self._sizes = np.minimum(self._counts, STENCIL)
+
+    def combined(self, weights: Array) -> "Table":
+        """A table of one weighted sum of the values, which is far quicker to read. It cannot grow."""
+        table = copy(self)
+        table._values = self._values @ weights[:, None]
+        return table
 
     def __call__(self, point: Array, rough_axis: int | None = None) -> Array:
         """The value in row 0 and the derivative along each axis below it.
 
         `rough_axis` is read with a lower degree, and the difference that makes estimates the error.
         """
-        windows = []
-        weights = np.ones((1, 1))
-        for i, x in enumerate(point.tolist()):
-            window, along = (self._rough_axes if i == rough_axis else self._axes)[i].weights(x)
-            windows.append(window)
-            weights = (weights[:, None, :, None] * along[None, :, None, :]).reshape(2 * len(weights), -1)
-        return weights[self._wanted] @ self._values[tuple(windows)].reshape(weights.shape[1], -1)
+        sizes = self._sizes
+        if rough_axis is not None:
+            sizes = np.maximum(sizes - 2 * (np.arange(len(sizes)) == rough_axis), 1)
+        return _interpolate(self._values, self._flat_nodes, self._counts, sizes, point)

@@ -10,11 +10,13 @@ from spatialcausal.inference.recipe import Settings, recipe_of
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.stack import ArvizData, to_groups
 from spatialcausal.progress import silenced
+from spatialcausal.threads import own_threads
 
 if TYPE_CHECKING:
     import pymc as pm
 
 
+@own_threads()
 def fit(
     model: "pm.Model",
     *,
@@ -51,6 +53,7 @@ def fit(
         return _deliver(recipe.sample(model, Settings(draws, tune, chains, chosen_seed(seed), target_accept)))
 
 
+@own_threads()
 def best_fit(model: "pm.Model", *, draws: int = 1000, chains: int = 4, seed: int | None = None) -> ArvizData:
     """Empirical Bayes: hold the hyperparameters at their greatest marginal likelihood, ignoring their priors.
 
@@ -62,6 +65,7 @@ def best_fit(model: "pm.Model", *, draws: int = 1000, chains: int = 4, seed: int
     return _deliver(recipe_of(model).best_fit(Settings(draws, None, chains, chosen_seed(seed), None)))
 
 
+@own_threads()
 def attach(idata: ArvizData, model: "pm.Model", *, seed: int | None = None) -> ArvizData:
     """Make draws from your own `pm.sample` ready for the post-processors. `idata` is left as it is."""
     recipe, groups = recipe_of(model), to_groups(idata)

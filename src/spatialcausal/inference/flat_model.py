@@ -5,7 +5,7 @@ would, takes longer than sampling it, so PyTensor's C backend runs it instead.
 """
 
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +14,6 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import xarray as xr
-from nutpie.compiled_pyfunc import from_pyfunc
 from pymc.initial_point import make_initial_point_fn
 from pymc.pytensorf import compile as compile_graph
 from pymc.pytensorf import join_nonshared_inputs
@@ -22,18 +21,13 @@ from pytensor.compile.mode import Mode
 from pytensor.graph import rewrite_graph
 from pytensor.link.vm import VMLinker
 from pytensor.tensor import TensorVariable
-from scipy import optimize
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError
-from spatialcausal.inference.nuts import run_nuts
+from spatialcausal.inference.nuts import NO_DENSITY, Density, for_nutpie, run_nuts
 from spatialcausal.inference.recipe import Settings
 from spatialcausal.inference.stack import quiet_compiler
 from spatialcausal.progress import step
-
-Density = Callable[[Array], tuple[float, Array]]
-Straightening = Callable[[Array], tuple[Array, Array]]
-_NO_DENSITY = "The model has no finite density at its starting point. Check any priors you set."
 
 
 def _mode(fuse: bool = False) -> Any:
@@ -89,43 +83,17 @@ class FlatModel:
         logp, gradient = self._function(position)
         return float(logp), gradient
 
-    def sample_whitened(self, settings: Settings, straighten: Straightening | None) -> dict[str, xr.Dataset]:
-        """For a handful of parameters: sample in coordinates that make the posterior roughly a standard normal.
-
-        `straighten` gives a position and its Jacobian matrix, which must have determinant 1.
-        """
-
-        def straight(x: Array) -> tuple[float, Array]:
-            if straighten is None or not np.isfinite(x).all():
-                return self.density(x)
-            position, jacobian = straighten(x)
-            logp, gradient = self.density(position)
-            return logp, gradient @ jacobian
-
-        mode, root = _normal_approximation(straight, self.start)
-
-        def density(z: Array) -> tuple[float, Array]:
-            logp, gradient = straight(mode + root @ z)
-            return logp, gradient @ root
-
-        # One core: the density is Python code, and a second thread would only wait for the interpreter.
-        groups = run_nuts(_for_nutpie(density, np.zeros(len(mode)), 2), settings, tune=300, target_accept=0.85, cores=1)
-        positions = mode + groups["posterior"]["z"].values @ root
-        if straighten is not None:
-            positions = np.apply_along_axis(lambda x: straighten(x)[0], -1, positions)
-        return groups | {"posterior": self._constrain(positions)}
-
     def sample(
         self, settings: Settings, *, tune: int, target_accept: float, density: Density | None = None
     ) -> dict[str, xr.Dataset]:
         """`density` is a faster equal of the model's own, which releases the interpreter while it works."""
         if not np.isfinite((density or self.density)(self.start)[0]):
-            raise InputError(_NO_DENSITY)
-        compiled = _for_nutpie(density or self.density, self.start, 1)
+            raise InputError(NO_DENSITY)
+        compiled = for_nutpie(density or self.density, self.start, 1)
         groups = run_nuts(compiled, settings, tune=tune, target_accept=target_accept, cores=None if density else 1)
-        return groups | {"posterior": self._constrain(groups["posterior"]["z"].values)}
+        return groups | {"posterior": self.constrain(groups["posterior"]["z"].values)}
 
-    def _constrain(self, positions: Array) -> xr.Dataset:
+    def constrain(self, positions: Array) -> xr.Dataset:
         chains, draws, _ = positions.shape
         columns = [np.empty((chains, draws, *x.shape), x.dtype) for x in self._expand(positions[0, 0].copy())]
         for index in np.ndindex(chains, draws):
@@ -138,31 +106,3 @@ class FlatModel:
             posterior[variable.name] = ("chain", "draw", *dims), column
         labels = {dim: list(values) for dim, values in self._model.coords.items() if values and dim in posterior.dims}
         return posterior.assign_coords(labels)
-
-
-def _normal_approximation(density: Density, start: Array) -> tuple[Array, Array]:
-    """The mode, and a square root of the covariance there."""
-
-    def cost(position: Array) -> tuple[float, Array]:
-        logp, gradient = density(position)
-        return (-logp, -gradient) if np.isfinite(logp) else (1e300, np.zeros(len(position)))
-
-    best = optimize.minimize(cost, start, jac=True)
-    if best.fun >= 1e300:
-        raise InputError(_NO_DENSITY)
-    hessian = np.array([cost(best.x + h)[1] - cost(best.x - h)[1] for h in 1e-3 * np.eye(len(start))]) / 2e-3
-    curvatures, directions = np.linalg.eigh((hessian + hessian.T) / 2)
-    return best.x, (directions / np.sqrt(np.maximum(curvatures, 0.25))) @ directions.T
-
-
-def _for_nutpie(density: Density, start: Array, jitter: float) -> Any:
-    """A model whose one variable, `z`, is the position. Each chain starts within `jitter` of `start`."""
-    return from_pyfunc(
-        len(start),
-        lambda: density,
-        lambda *_: lambda z: {"z": np.array(z)},
-        [np.dtype(float)],
-        [start.shape],
-        ["z"],
-        make_initial_point_fn=lambda seed: start + np.random.default_rng(seed).uniform(-jitter, jitter, len(start)),
-    )

@@ -8,28 +8,34 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
-from spatialcausal.arrays import Array
 from spatialcausal.errors import ConvergenceWarning, InputError, listing, warn
 from spatialcausal.gaussian.likelihood import TOLERANCE, TabulatedLikelihood
 from spatialcausal.gaussian.model import LinearModel
-from spatialcausal.inference.flat_model import FlatModel, Straightening
+from spatialcausal.inference.approximations import finer, solver_fell_short
+from spatialcausal.inference.flat_model import FlatModel
 from spatialcausal.inference.hyperparameters import LogNormal, log_draws
 from spatialcausal.inference.likelihood_op import observe
 from spatialcausal.inference.priors import Priors
 from spatialcausal.inference.recipe import Recipe, Settings
-from spatialcausal.inference.record import Record
+from spatialcausal.inference.record import Record, repeated
+from spatialcausal.inference.whitened import sample_whitened
+from spatialcausal.threads import own_threads
 
-_MOST_ATTEMPTS = 4
+_MOST_ATTEMPTS, _MOST_REFINEMENTS = 4, 2
+
+_Sampler = Callable[[], tuple[xr.Dataset, xr.Dataset]]  # gives the posterior and the sampler's statistics
 
 
+@own_threads()
 def marginal_model(
     record: Record,
-    linear: LinearModel,
+    model_of: Callable[[Record], LinearModel],
     priors: Priors,
     defaults: Mapping[str, LogNormal],
     derive: Callable[[Record], Record],
 ) -> pm.Model:
     """`derive` adds the question's own quantities to a record that has draws of the hyperparameters."""
+    linear = model_of(record)
     with pm.Model(coords={"unit": np.arange(len(linear.y))}) as model:
         variables, guides = [], []
         for name in linear.names:
@@ -51,29 +57,65 @@ def marginal_model(
         hyperparameters=linear.names,
         monitored=[*linear.names, *record.meta["monitored"]],
     )
-    return _MarginalRecipe(record, likelihood, derive).leave_on(model)
+    plain = None if priors.samples else _variables(model)
+    return _MarginalRecipe(record, likelihood, model_of, derive, plain).leave_on(model)
+
+
+def _variables(model: pm.Model) -> list[object]:
+    return model.basic_RVs + model.potentials + model.deterministics
 
 
 class _MarginalRecipe(Recipe):
-    def __init__(self, record: Record, likelihood: TabulatedLikelihood, derive: Callable[[Record], Record]) -> None:
+    def __init__(
+        self,
+        record: Record,
+        likelihood: TabulatedLikelihood,
+        model_of: Callable[[Record], LinearModel],
+        derive: Callable[[Record], Record],
+        plain: list[object] | None,
+    ) -> None:
         super().__init__(record)
-        self.likelihood, self._derive = likelihood, derive
+        self.likelihood, self._model_of, self._derive = likelihood, model_of, derive
+        self._plain = plain
 
     def sample(self, model: pm.Model, settings: Settings) -> Record:
+        return self._finely_enough(partial(self._sample, model, settings))
+
+    def best_fit(self, settings: Settings) -> Record:
+        return self._finely_enough(partial(self._best_fit, settings))
+
+    def _finely_enough(self, run: Callable[[], Record]) -> Record:
+        """If an approximate solver misses its tolerance, make it finer and start again."""
+        record = run()
+        for _ in range(_MOST_REFINEMENTS):
+            if not solver_fell_short(record):
+                break
+            self.record = finer(self.record)
+            self.likelihood.tabulate(self._model_of(self.record))
+            record = run()
+        return record
+
+    def _sample(self, model: pm.Model, settings: Settings) -> Record:
         if not model.free_RVs:
-            return self.adopt({"posterior": _repeated(self.record.meta["fixed"], settings)}, settings.seed)
-        start = dict(zip(self.likelihood.model.names, np.exp(self.likelihood.mode), strict=True))
-        flat = FlatModel(model, start)
+            return self.adopt(
+                {"posterior": repeated(self.record.meta["fixed"], settings.chains, settings.draws)}, settings.seed
+            )
+        sample = (
+            self._plain_sampler(settings)
+            if _variables(model) == self._plain
+            else self._general_sampler(model, settings)
+        )
         with self.likelihood.table_only():
             for attempt in range(1, _MOST_ATTEMPTS + 1):
-                record = self.record.with_groups(**flat.sample_whitened(settings, self._straightening(model)))
+                posterior, statistics = sample()
+                record = self.record.with_groups(posterior=posterior, sample_stats=statistics)
                 error, sound = self.likelihood.verify(draws := log_draws(record))
                 if sound or attempt == _MOST_ATTEMPTS:
                     break
                 self.likelihood.refine(draws)
         return self._finish(record, error, settings.seed)
 
-    def best_fit(self, settings: Settings) -> Record:
+    def _best_fit(self, settings: Settings) -> Record:
         for attempt in range(1, _MOST_ATTEMPTS + 1):
             log_theta, unbounded = self.likelihood.maximum()
             error, sound = self.likelihood.verify(log_theta[None])
@@ -92,22 +134,36 @@ class _MarginalRecipe(Recipe):
             name: f"held at its best fit, {value:.4g}" for name, value in best.items() if name not in meta["fixed"]
         }
         record = self.record.with_meta(fixed=best, priors=meta["priors"] | found, notes=[*meta["notes"], *notes])
-        return self._finish(record.with_groups(posterior=_repeated(best, settings)), error, settings.seed)
+        return self._finish(
+            record.with_groups(posterior=repeated(best, settings.chains, settings.draws)), error, settings.seed
+        )
 
-    def _straightening(self, model: pm.Model) -> Straightening | None:
-        """None unless the sampler moves just the logarithms of the hyperparameters."""
+    def _plain_sampler(self, settings: Settings) -> _Sampler:
+        """With log-normal priors and nothing added to the model, PyTensor need not compile or run anything."""
+        likelihood, fixed = self.likelihood, self.record.meta["fixed"]
+        free = [name for name in likelihood.model.names if name not in fixed]
+
+        def sample() -> tuple[xr.Dataset, xr.Dataset]:
+            start = likelihood.mode[likelihood.free]
+            positions, statistics = sample_whitened(
+                likelihood.log_posterior, start, settings, likelihood.straightening()
+            )
+            drawn = {name: (("chain", "draw"), np.exp(positions[..., i])) for i, name in enumerate(free)}
+            return repeated(fixed, settings.chains, settings.draws).assign(drawn), statistics
+
+        return sample
+
+    def _general_sampler(self, model: pm.Model, settings: Settings) -> _Sampler:
         names, fixed = self.likelihood.model.names, self.record.meta["fixed"]
-        if [value.name for value in model.value_vars] != [f"{name}_log__" for name in names if name not in fixed]:
-            return None
-        whole, free = self.likelihood.straightening(), np.flatnonzero([name not in fixed for name in names])
+        flat = FlatModel(model, dict(zip(names, np.exp(self.likelihood.mode), strict=True)))
+        only_logs = [value.name for value in model.value_vars] == [f"{x}_log__" for x in names if x not in fixed]
 
-        def straighten(position: Array) -> tuple[Array, Array]:
-            log_theta = self.likelihood.mode.copy()
-            log_theta[free] = position
-            log_theta, jacobian = whole(log_theta)
-            return log_theta[free], jacobian[free][:, free]
+        def sample() -> tuple[xr.Dataset, xr.Dataset]:
+            straighten = self.likelihood.straightening() if only_logs else None
+            positions, statistics = sample_whitened(flat.density, flat.start, settings, straighten)
+            return flat.constrain(positions), statistics
 
-        return straighten
+        return sample
 
     def adopt(self, groups: dict[str, xr.Dataset], seed: int) -> Record:
         record = Record({**groups, **self.record.groups}, self.record.meta)
@@ -122,11 +178,3 @@ class _MarginalRecipe(Recipe):
                 "sigma_noise is so small beside sigma_spatial that the covariance is singular to rounding. "
                 "Fix sigma_noise at a larger value, or use a rougher kernel."
             ) from None
-
-
-def _repeated(values: Mapping[str, float], settings: Settings) -> xr.Dataset:
-    shape = settings.chains, settings.draws
-    return xr.Dataset(
-        {name: (("chain", "draw"), np.full(shape, value)) for name, value in values.items()},
-        coords={"chain": np.arange(shape[0]), "draw": np.arange(shape[1])},
-    )

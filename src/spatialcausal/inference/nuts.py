@@ -1,5 +1,6 @@
 """Running nutpie, with progress, and with an interrupt that stops rather than truncates."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -8,11 +9,16 @@ import numpy as np
 import nutpie
 import xarray as xr
 from joblib import cpu_count
-from threadpoolctl import threadpool_limits
+from nutpie.compiled_pyfunc import from_pyfunc
 
+from spatialcausal.arrays import Array
 from spatialcausal.inference.recipe import Settings
 from spatialcausal.inference.stack import to_groups
 from spatialcausal.progress import step
+from spatialcausal.threads import own_threads
+
+Density = Callable[[Array], tuple[float, Array]]
+NO_DENSITY = "The model has no finite density at its starting point. Check any priors you set."
 
 _CAUTIOUS = 0.97
 _STATISTICS = ["diverging", "energy", "logp", "step_size", "depth", "n_steps", "mean_tree_accept"]
@@ -37,7 +43,7 @@ def run_nuts(
 
 
 def _run(compiled: Any, settings: Settings, cores: int, description: str) -> dict[str, xr.Dataset]:
-    with step(description), threadpool_limits(1):
+    with step(description), own_threads():
         sampler = nutpie.sample(
             compiled,
             draws=settings.draws,
@@ -60,3 +66,16 @@ def _run(compiled: Any, settings: Settings, cores: int, description: str) -> dic
         "posterior": groups["posterior"].drop_attrs(),
         "sample_stats": groups["sample_stats"][_STATISTICS].drop_attrs(),
     }
+
+
+def for_nutpie(density: Density, start: Array, jitter: float) -> Any:
+    """A model whose one variable, `z`, is the position. Each chain starts within `jitter` of `start`."""
+    return from_pyfunc(
+        len(start),
+        lambda: density,
+        lambda *_: lambda z: {"z": np.array(z)},
+        [np.dtype(float)],
+        [start.shape],
+        ["z"],
+        make_initial_point_fn=lambda seed: start + np.random.default_rng(seed).uniform(-jitter, jitter, len(start)),
+    )

@@ -96,6 +96,11 @@ class Record:
     def draw_count(self) -> int:
         return self.posterior.sizes["chain"] * self.posterior.sizes["draw"]
 
+    def stored(self, group: str) -> xr.Dataset:
+        """What was computed with the fit, for the draws that the posterior still has."""
+        found = self.groups[group]
+        return found.sel({dim: self.posterior[dim] for dim in ("chain", "draw") if dim in found.dims})
+
     def flat(self, name: str, group: str = "posterior") -> Array:
         """A variable with its chains laid end to end."""
         return flatten(self.groups[group][name])
@@ -111,6 +116,14 @@ class Record:
 def flatten(draws: xr.DataArray) -> Array:
     values = draws.transpose("chain", "draw", ...).values
     return values.reshape(-1, *values.shape[2:])
+
+
+def repeated(values: Mapping[str, float], chains: int, draws: int) -> xr.Dataset:
+    """A posterior in which every draw has these values."""
+    return xr.Dataset(
+        {name: (("chain", "draw"), np.full((chains, draws), value)) for name, value in values.items()},
+        coords={"chain": np.arange(chains), "draw": np.arange(draws)},
+    )
 
 
 def index_variables(index: pd.Index) -> tuple[dict[str, tuple[str, Array]], list[str | None]]:

@@ -6,13 +6,14 @@ import numpy as np
 import xarray as xr
 
 from spatialcausal.errors import require_choice
-from spatialcausal.gaussian.conditional import TOLERANCE, Target, condition
+from spatialcausal.gaussian.conditional import Target, condition
 from spatialcausal.gaussian.kernels import DEFAULT_KERNEL, KERNELS
+from spatialcausal.inference.approximations import with_effect_errors
 from spatialcausal.inference.hyperparameters import lengthscale_prior, log_draws, residual_sd, variance_prior
 from spatialcausal.inference.record import Record
 from spatialcausal.regression.design import Design
 from spatialcausal.regression.preparation import prepare
-from spatialcausal.regression.study import GROUP, Study
+from spatialcausal.regression.study import GROUP, Study, model_of, with_solver
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -48,27 +49,33 @@ def icar(formula: str, design: Design, *, priors: "PriorSpec" = None) -> "pm.Mod
     return _build("icar", formula, design, priors)
 
 
-def gp(formula: str, design: Design, *, kernel: str = DEFAULT_KERNEL, priors: "PriorSpec" = None) -> "pm.Model":
+def gp(
+    formula: str, design: Design, *, kernel: str = DEFAULT_KERNEL, priors: "PriorSpec" = None, solver: str = "auto"
+) -> "pm.Model":
     """A Gaussian process over the points, or the polygons' centres.
 
-    `kernel` is "matern12", "matern32", "matern52" or "se". The other arguments are those of `independent`.
+    `kernel` is "matern12", "matern32", "matern52" or "se". `solver` is "exact", "vecchia", or "auto", which is
+    exact up to a few thousand locations. The other arguments are those of `independent`.
     """
     require_choice("kernel", kernel, KERNELS)
-    return _build("gp", formula, design, priors, kernel)
+    return _build("gp", formula, design, priors, kernel, solver)
 
 
-def _build(method: str, formula: str, design: Design, spec: "PriorSpec", kernel: str | None = None) -> "pm.Model":
+def _build(
+    method: str, formula: str, design: Design, spec: "PriorSpec", kernel: str | None = None, solver: str = "exact"
+) -> "pm.Model":
     # PyMC takes seconds to import, and reading a saved fit does not need it.
     from spatialcausal.inference.marginal import marginal_model
     from spatialcausal.inference.priors import Priors
 
     record = prepare(formula, design, [method])
     record = record.with_meta(model=method, kernel=kernel, priors={"coefficients": "flat"}, monitored=["effect"])
-    linear = Study(record).model
+    record = with_solver(record, solver if method == "gp" else None)
+    linear = model_of(record)
     defaults = dict.fromkeys(linear.names, variance_prior(residual_sd(linear.y, linear.design)))
     if method == "gp":
         defaults["lengthscale"] = lengthscale_prior(record.data["location"].values)
-    return marginal_model(record, linear, Priors(spec, defaults), defaults, _derive)
+    return marginal_model(record, model_of, Priors(spec, defaults), defaults, _derive)
 
 
 def _derive(record: Record) -> Record:
@@ -76,7 +83,8 @@ def _derive(record: Record) -> Record:
     study = Study(record)
     loading = np.diag(np.append(1, 1 / study.regressors.std(axis=0)))
     loading[1, 0] = -study.treatment.mean() * loading[1, 1]  # the intercept is untreated, at the covariates' means
-    result = condition(study.model, log_draws(record), Target(loading))
+    result = condition(study.model, log_draws(record), target := Target(loading))
+    record = with_effect_errors(record, model_of, target, result)
     draws, names = result.sample(record.rng(1)), record.meta["covariates"]
     added = {"intercept": record.label(draws[:, 0], "intercept"), "effect": record.label(draws[:, 1], "effect")}
     if names:
@@ -86,7 +94,6 @@ def _derive(record: Record) -> Record:
         "mean": record.label(result.mean, "mean", term=terms),
         "sd": record.label(result.sd, "sd", term=terms),
         "interpolation": record.label(result.interpolation, "interpolation", anchor=np.arange(len(result.anchors))),
-        "anchor_weights": (("anchor", "unit"), np.array([a.solved_design @ a.pulls(1)[0] for a in result.anchors])),
+        "anchor_weights": (("anchor", "unit"), np.array([a.solve(a.mix[:, :0])[0][:, :-1] @ a.pulls(1)[0] for a in result.anchors])),
     })  # fmt: skip
-    record = record.with_groups(posterior=record.posterior.assign(added), **{GROUP: stored})
-    return record.with_error("effects", result.error, TOLERANCE)
+    return record.with_groups(posterior=record.posterior.assign(added), **{GROUP: stored})

@@ -1,6 +1,7 @@
 """The mathematics of a regression, rebuilt from the arrays that a fit stores."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -8,11 +9,12 @@ from scipy import sparse
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError
-from spatialcausal.gaussian.dense import DenseSurfaces
 from spatialcausal.gaussian.grouped import GroupEffects, Independent
 from spatialcausal.gaussian.icar import Icar
 from spatialcausal.gaussian.model import LinearModel, Part
+from spatialcausal.gaussian.sites import Noise
 from spatialcausal.gaussian.structure import Field
+from spatialcausal.gaussian.surfaces import choose_solver, plain_surfaces, require_room
 from spatialcausal.inference.hyperparameters import log_draws
 from spatialcausal.inference.record import Record, flatten
 from spatialcausal.inference.stack import ArvizData
@@ -61,7 +63,10 @@ class Study:
             return GroupEffects(data["group"].values)
         if name == "icar":
             return Icar(self.adjacency, data["node"].values)
-        return DenseSurfaces(data["location"].values, np.zeros(len(self.treatment)), self.record.meta["kernel"])
+        meta = self.record.meta
+        return plain_surfaces(
+            data["location"].values, np.zeros(len(self.treatment)), meta["kernel"], meta["resolution"]
+        )
 
     @cached_property
     def field(self) -> Field:
@@ -90,9 +95,7 @@ class Study:
 
     @cached_property
     def stored(self) -> xr.Dataset:
-        """What was computed with the fit, for the draws that the posterior still has."""
-        group = self.record.groups[GROUP]
-        return group.sel({dim: self.record.posterior[dim] for dim in ("chain", "draw") if dim in group.dims})
+        return self.record.stored(GROUP)
 
     def weighted_sums(self, columns: Array | None = None) -> Array:
         """lᵀ times the columns for each draw of the signed weights l, or without columns l itself."""
@@ -117,3 +120,16 @@ class Study:
     def equal_weights(self) -> Array:
         """Those of the plain difference in means."""
         return self.sign / np.where(self.treated, self.treated.sum(), np.sum(~self.treated))
+
+
+def model_of(record: Record) -> LinearModel:
+    return Study(record).model
+
+
+def with_solver(record: Record, solver: str | None) -> Record:
+    """`solver` is the one asked for a Gaussian process, or None if there is none. Refuses a job that cannot fit."""
+    chosen: dict[str, Any] = {"solver": "exact", "resolution": None}
+    if solver is not None:
+        chosen = choose_solver(solver, record.data["location"].values, np.zeros(len(record.outcome)), Noise())
+    require_room(len(record.outcome), 2 + len(record.meta["covariates"]), chosen["resolution"])
+    return record.with_meta(**chosen)

@@ -18,7 +18,7 @@ from spatialcausal.regression.design import Design
 from spatialcausal.regression.diagnostics import balance_checks
 from spatialcausal.regression.preparation import prepare, usable
 from spatialcausal.regression.program import BalancingProgram
-from spatialcausal.regression.study import FIELDS, GROUP, Study
+from spatialcausal.regression.study import FIELDS, GROUP, Study, with_solver
 
 
 def spatial_weighting(
@@ -62,6 +62,7 @@ def spatial_weighting(
     design = usable(formula, design)
     eigenvectors = _default_eigenvectors(design) if eigenvectors is None else _checked_eigenvectors(eigenvectors)
     record = prepare(formula, design, eigenvectors, for_weighting=True)
+    record = with_solver(record, "auto" if "gp" in eigenvectors else None)
     study = Study(record.with_meta(model="spatial_weighting", kernel=kernel, seed=chosen_seed(seed)))
     treated, y = study.treated, record.outcome
     if min(treated.sum(), np.sum(~treated)) < 2:
