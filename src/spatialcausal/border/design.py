@@ -16,7 +16,7 @@ from spatialcausal.inputs import borders, columns
 from spatialcausal.inputs.coordinates import Plane, geometry_of, locate
 from spatialcausal.inputs.polyline import Polyline
 from spatialcausal.inputs.rows import RowFilter
-from spatialcausal.inputs.shapes import ShapesLike, as_shapes, merged_area, parts_of
+from spatialcausal.inputs.shapes import ShapesLike, as_shapes, hull_of, merged_area, parts_of
 from spatialcausal.inputs.tables import TableLike, as_table, find_column
 
 _TOLERANCE_METRES = 10.0
@@ -37,6 +37,7 @@ class Design:
     _labels: tuple[str, str]
     _dropped: Mapping[str, int]
     _notes: tuple[str, ...] = ()
+    _guessed: tuple[Any, ...] = ()  # columns taken for coordinates by their names alone
 
     @classmethod
     def from_regions(
@@ -70,7 +71,7 @@ class Design:
                 tenths of the border coincide exactly, only that part is used, and a warning gives the rest.
         """
         table, (ids, polygons, regions_crs) = as_table(data), read_regions(regions, column)
-        located, data_crs = locate(table, x, y, crs, regions_crs)
+        located, data_crs, guessed = locate(table, x, y, crs, regions_crs)
         sides = [chosen_regions(ids, wanted, column) for wanted in (treated, control)]
         if (sides[0] & sides[1]).any():
             raise InputError("The treated and control regions must differ.")
@@ -114,6 +115,7 @@ class Design:
             (labels[0], labels[1]),
             rows.counts,
             tuple(notes),
+            guessed,
         )
 
     @classmethod
@@ -140,7 +142,7 @@ class Design:
         """
         table = as_table(data)
         shapes, shapes_crs = (None, None) if border is None else as_shapes(border, "border")
-        located, data_crs = locate(table, x, y, crs, shapes_crs)
+        located, data_crs, guessed = locate(table, x, y, crs, shapes_crs)
         side, rows = columns.binary(table, treatment), RowFilter(len(table))
         rows.drop(np.isnan(located[:, 0]), "without coordinates")
         rows.drop(np.isnan(side), f"with {treatment} missing")
@@ -155,7 +157,7 @@ class Design:
         else:
             line, notes = _given_border(plane.project_shapes(shapes, shapes_crs), points, plane), []
         notes.append("There are no region polygons, so the land and population averages use the hull of the units.")
-        return cls(table[rows.keep], points, treated, plane, line, (), labels, rows.counts, tuple(notes))
+        return cls(table[rows.keep], points, treated, plane, line, (), labels, rows.counts, tuple(notes), guessed)
 
     @property
     def _region(self) -> Array:
@@ -249,7 +251,7 @@ def _given_border(shapes: Array, points: Array, plane: Plane) -> Polyline:
     pieces = np.concatenate([parts_of(shapes, 1), parts_of(shapely.boundary(parts_of(shapes, 2)), 1)])
     if not shapely.length(pieces).sum() > 0:
         raise InputError("The border has no length. It must be made of lines, or be a polygon's outline.")
-    line, hull = Polyline.from_pieces(pieces), shapely.convex_hull(shapely.multipoints(points))
+    line, hull = Polyline.from_pieces(pieces), hull_of(points)
     if (gap := line.geometry.distance(hull)) > hull.length / 2:
         raise InputError(
             f"The border is {gap:,.4g} {plane.unit} from the units. Check that both have the right CRS (--crs), "

@@ -13,7 +13,6 @@ from spatialcausal.gaussian.kernels import KERNELS
 from spatialcausal.inference.record import Record, index_variables
 from spatialcausal.inputs.columns import categories
 from spatialcausal.inputs.formulas import Covariates, ParsedFormula, redundant, require_separable
-from spatialcausal.inputs.places import also_a_coordinate
 from spatialcausal.inputs.rows import RowFilter
 from spatialcausal.inputs.shapes import pack
 from spatialcausal.memory import require_memory
@@ -89,8 +88,8 @@ def _variables(formula: str | None, design: Design | Regions, rows: RowFilter) -
     if formula is None:
         return np.zeros(len(table)), "", Covariates(np.empty((len(table), 0)), [], np.empty(0, dtype=bool))
     parsed = ParsedFormula(formula, table)
-    if (label := also_a_coordinate(table, parsed.outcome_columns, design._plane, design._points)) is not None:
-        raise InputError(f"Column {label!r} is both the outcome and a coordinate. Name the coordinates (--x, --y).")
+    if both := [label for label in parsed.outcome_columns if label in design._guessed]:
+        raise InputError(f"Column {both[0]!r} is both the outcome and a coordinate. Name the coordinates (--x, --y).")
     rows.drop(np.isnan(outcome := parsed.outcome()), "with the outcome missing or infinite")
     # Every level gets a dummy: under a ridge prior, dropping one would make the answer depend on which.
     return outcome, parsed.outcome_name, parsed.covariates(rows, every_level=True).standardised()

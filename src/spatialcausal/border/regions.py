@@ -43,7 +43,7 @@ class Regions:
         tolerance: float | None = None,
     ) -> None:
         table, (ids, polygons, regions_crs) = as_table(data), read_regions(regions, column)
-        located, data_crs = locate(table, x, y, crs, regions_crs)
+        located, data_crs, self._guessed = locate(table, x, y, crs, regions_crs)
         wanted = ids.notna().to_numpy() if only is None else chosen_regions(ids, only, column)
         ids, polygons = ids[wanted].to_numpy(str), polygons[wanted]
         self._plane, regions_crs = plane_for_regions(located, data_crs, polygons, regions_crs)

@@ -15,9 +15,8 @@ from spatialcausal.errors import InputError, require_choice, require_count, warn
 from spatialcausal.inference.record import Record, index_variables
 from spatialcausal.inputs import columns
 from spatialcausal.inputs.formulas import ParsedFormula, independent_covariates
-from spatialcausal.inputs.places import also_a_coordinate
 from spatialcausal.inputs.rows import RowFilter
-from spatialcausal.inputs.tables import row_names
+from spatialcausal.inputs.tables import find_column, row_names
 
 Transform = str | Callable[[Array], Array] | None
 
@@ -75,7 +74,7 @@ def prepare(
         warn(note)
 
     places = design._places
-    if places and also_a_coordinate(table, parsed.outcome_columns, places.plane, places.points) is not None:
+    if places and set(places.guessed) & {*parsed.outcome_columns, find_column(table, design._exposure_name)}:
         places = None
     index_arrays, index_names = index_variables(index)
     data = xr.Dataset({

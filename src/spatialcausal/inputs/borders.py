@@ -4,14 +4,16 @@ from typing import Any
 
 import numpy as np
 import shapely
-from scipy.spatial import Voronoi
+from scipy.spatial import KDTree, Voronoi
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError
 from spatialcausal.inputs.polyline import Polyline
-from spatialcausal.inputs.shapes import parts_of
+from spatialcausal.inputs.shapes import distinct_points, hull_of, parts_of
 
 _MOST_PIECES = 50_000
+_FIRST_SITES = 5_000
+_MOST_EDGES = 100_000
 
 
 def separate(
@@ -96,19 +98,40 @@ def no_border(a: shapely.Geometry, b: shapely.Geometry, tolerance: float, unit: 
 
 def border_between_points(points: Array, treated: Array) -> Polyline:
     """The Voronoi edges between the two sides, within the hull of all the points."""
-    sites, site = np.unique(points, axis=0, return_inverse=True)
+    sites, site = distinct_points(points)
     share = np.bincount(site, treated) / np.bincount(site)
     one_sided = (share == 0) | (share == 1)  # a site with both kinds says nothing of where the line runs
     sites, share = sites[one_sided], share[one_sided]
-    hull = shapely.convex_hull(shapely.multipoints(points))
-    if len(set(share)) < 2 or hull.area <= 1e-9 * hull.length**2:
+    hull = hull_of(points)
+    if len(np.unique(share)) < 2 or hull.area <= 1e-9 * hull.length**2:
         raise InputError(
             "A border cannot be inferred from units that lie on one line, or whose two groups share their "
             "locations. Pass the border (--border)."
         )
+    # Few sites shape the border, so start from a sample and add those that prove its border wrong.
+    chosen, everyone = np.zeros(len(sites), dtype=bool), KDTree(sites, balanced_tree=False)
+    chosen[:: 1 + len(sites) // _FIRST_SITES] = chosen[[share.argmin(), share.argmax()]] = True
+    while True:
+        edges, sample = _dividing_edges(sites[chosen], share[chosen], hull), KDTree(sites[chosen])
+        ends = shapely.get_coordinates(edges)
+        distances, nearest = everyone.query(ends, k=8)
+        missed = nearest[distances < sample.query(ends)[0][:, None]]
+        if chosen[missed].all():  # every edge is true, but a pocket of one side may have none yet
+            missed = np.flatnonzero(share[chosen][sample.query(sites)[1]] != share)
+        if chosen[missed].all():
+            return Polyline.from_pieces(edges)
+        chosen[missed] = True
+
+
+def _dividing_edges(sites: Array, side: Array, hull: shapely.Geometry) -> Array:
     centre = sites.mean(axis=0)
     corners = 10 * hull.length * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])  # makes every real edge finite
     diagram = Voronoi(np.vstack([sites - centre, corners]))
-    first, second = np.append(share, np.full(4, np.nan))[diagram.ridge_points].T
+    first, second = np.append(side, np.full(4, np.nan))[diagram.ridge_points].T
     edges = diagram.vertices[np.array(diagram.ridge_vertices)[first + second == 1]] + centre
-    return Polyline.from_pieces(parts_of(shapely.multilinestrings(edges).intersection(hull), 1))
+    if len(edges) > _MOST_EDGES:
+        raise InputError(
+            f"Treated and control units are so mixed that a line between them has over {_MOST_EDGES:,} bends. "
+            "Pass the border (--border) or, if no border decides the treatment, use regression."
+        )
+    return parts_of(shapely.multilinestrings(edges).intersection(hull), 1)

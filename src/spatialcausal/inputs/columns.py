@@ -49,7 +49,7 @@ def looks_numeric(column: pd.Series) -> bool:
 
 def binary(table: pd.DataFrame, name: Any) -> Array:
     """1 for treated, 0 for control and NaN where the value is missing."""
-    labels = identifiers(table[find_column(table, name)]).str.casefold()
+    labels = identifiers(table[find_column(table, name)]).str.lower()
     levels = sorted(labels.dropna().unique())
     if not set(levels) <= {*_YES, *_NO}:
         raise InputError(
@@ -60,7 +60,8 @@ def binary(table: pd.DataFrame, name: Any) -> Array:
 
 
 def is_binary(table: pd.DataFrame, name: Any) -> bool:
-    return bool(identifiers(table[find_column(table, name)]).dropna().str.casefold().isin([*_YES, *_NO]).all())
+    distinct = table[find_column(table, name)].dropna().unique()
+    return all(identifier(value).lower() in ("", *_YES, *_NO) for value in distinct)
 
 
 def warn_of_lookalikes(labels: pd.Series, name: Any) -> None:
@@ -90,6 +91,7 @@ def identifier(value: Any) -> str:
 
 def identifiers(values: Any) -> pd.Series:
     """`identifier` of each value, on a plain index, with blanks missing."""
-    codes, distinct = pd.factorize(pd.Series(values).astype(object))
-    spelled = pd.Series([identifier(value) for value in distinct], dtype="string")
+    column = pd.Series(values)
+    codes, distinct = pd.factorize(column if is_numeric_dtype(column) else column.astype(object))
+    spelled = pd.Series([identifier(value) for value in distinct.tolist()], dtype="string")
     return pd.Series(spelled.mask(spelled == "").array.take(codes, allow_fill=True))

@@ -1,7 +1,7 @@
 """Finding where the units are, and a plane in which distances between them are true."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -150,9 +150,15 @@ def coordinate_columns(table: pd.DataFrame) -> tuple[Any, Any] | None:
     return None
 
 
-def locate(
-    table: pd.DataFrame, x: Any, y: Any, crs: Any, companion_crs: pyproj.CRS | None = None
-) -> tuple[Array, pyproj.CRS | None]:
+class Located(NamedTuple):
+    """`guessed` are the columns taken for coordinates by their names alone, as an outcome called y would be."""
+
+    points: Array
+    crs: pyproj.CRS | None
+    guessed: tuple[Any, ...]
+
+
+def locate(table: pd.DataFrame, x: Any, y: Any, crs: Any, companion_crs: pyproj.CRS | None = None) -> Located:
     """Each row's coordinates, NaN where it has none, and their CRS. Polygons stand at their centroids.
 
     `companion_crs` is that of the regions or border that came with the table.
@@ -160,6 +166,7 @@ def locate(
     if (x is None) != (y is None):
         raise InputError("Give both the x and the y column, or neither.")
     found, geometry = parse_crs(crs), geometry_of(table)
+    guessed: tuple[Any, ...] = ()
     if x is None and geometry is not None:
         centres = shapely.centroid(geometry.to_numpy())
         centres[shapely.is_empty(centres)] = None
@@ -179,13 +186,13 @@ def locate(
             raise InputError(
                 f"Longitude and latitude are swapped: x should be {names[1]!r} and y should be {names[0]!r}."
             )
-        points = np.column_stack([numeric(table, name) for name in names])
+        points, guessed = np.column_stack([numeric(table, name) for name in names]), names if x is None else ()
         if crs is None and names[0] in _named(table, _LONGITUDE) and not np.nanmax(np.abs(points), initial=0) > 1000:
             found = pyproj.CRS(4326)
     points[~np.isfinite(points).all(axis=1)] = np.nan
     if np.isnan(points).all():
         raise InputError("No row has coordinates.")
-    return points, found if found or crs is not None else _assume_crs(points, companion_crs)
+    return Located(points, found if found or crs is not None else _assume_crs(points, companion_crs), guessed)
 
 
 def _assume_crs(points: Array, companion: pyproj.CRS | None) -> pyproj.CRS | None:

@@ -5,6 +5,7 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 
 from spatialcausal.errors import InputError, warn
@@ -18,15 +19,19 @@ _MARKS = {
 _SEPARATORS = "\t;|,"
 
 
-def read_cells(path: Path, content: bytes) -> tuple[list[list[str]], str]:
+def read_cells(path: Path, content: bytes) -> tuple[Iterator[list[str]], str]:
     """The file's rows, one for each line, and its separator."""
     text = _decode(path, content).rstrip("\x1a\x00")
     if declared := re.match(r'"?sep=(.)"?\s*?(\r\n|\r|\n)', text):
         separator, text = declared[1], "\n" + text[declared.end() :]
     else:
         separator = max(_SEPARATORS, key=lambda option: _regularity(text[:100_000], option))
+    return _rows(path, text, separator), separator
+
+
+def _rows(path: Path, text: str, separator: str) -> Iterator[list[str]]:
     try:
-        return list(_reader(text, separator)), separator
+        yield from _reader(text, separator)
     except csv.Error as error:
         raise InputError(f"{path} cannot be read as a table ({error}). Look for an unclosed quote.") from None
 

@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, listing
-from spatialcausal.inputs.columns import identifiers
+from spatialcausal.inputs.columns import identifier, identifiers
 from spatialcausal.inputs.coordinates import geometry_of
 from spatialcausal.inputs.places import Places
 from spatialcausal.inputs.tables import as_table, find_column, row_names
@@ -128,7 +128,7 @@ def _matched(ids: pd.Index, nodes: pd.Index, first: Array, second: Array, notes:
     position = ids.get_indexer(nodes)
     first, second = position[first], position[second]
     inside = (first >= 0) & (second >= 0)
-    pairs = np.unique(np.column_stack([first[inside], second[inside]]), axis=0)
+    pairs = np.column_stack(np.divmod(np.unique(first[inside] * len(ids) + second[inside]), len(ids)))
     adjacency, loops = from_edges(pairs[:, 0], pairs[:, 1], len(ids)), np.sum(pairs[:, 0] == pairs[:, 1])
     counts = {
         "self-loops removed": loops,
@@ -151,10 +151,10 @@ def _from_edge_list(edges: pd.DataFrame, ids: pd.Index) -> Neighbors:
         edges = edges.drop(columns=weights)
     spelled = [identifiers(edges.iloc[:, i]) for i in range(edges.shape[1])]
     # Row numbers also match ids, but unlike a column of edges they never repeat.
-    scores = [column.isin(ids).mean() - 0.5 * column.is_unique for column in spelled]
+    scores = [np.mean(ids.get_indexer(column) >= 0) - 0.5 * column.is_unique for column in spelled]
     ends = max(combinations(range(len(spelled)), 2), key=lambda pair: scores[pair[0]] + scores[pair[1]])
     first, second = (spelled[i] for i in ends)
-    if all(identifiers([edges.columns[i]]).isin(ids).all() for i in ends):  # the first edge was taken for a header
+    if all(identifier(edges.columns[i]) in ids for i in ends):  # the first edge was taken for a header
         first, second = (pd.concat([spelled[i], identifiers([edges.columns[i]])], ignore_index=True) for i in ends)
     codes, nodes = pd.factorize(pd.concat([first, second]))
     first_code, second_code = codes.reshape(2, -1)
@@ -200,18 +200,20 @@ def contiguity(places: Places | None, labels: pd.Index) -> Neighbors:
     if not places.known.all():
         raise InputError(f"There is no polygon for {row_names(labels[~places.known])}. Add it or remove the row.")
     shapes = shapely.make_valid(places.plane.project_shapes(places.shapes))
-    tree, width = shapely.STRtree(shapes), np.sqrt(np.median(shapely.area(shapes)))
+    width = np.sqrt(np.median(shapely.area(shapes)))
+    reach = shapely.bounds(shapes) + _WIDE_GAP * width * np.array([-1, -1, 1, 1])
+    pairs = shapely.STRtree(shapes).query(shapely.box(*reach.T))
+    first, second = pairs[:, pairs[0] < pairs[1]]
+    shapely.prepare(shapes)
+    apart, gaps = ~shapely.intersects(shapes[first], shapes[second]), np.zeros(len(first))
+    gaps[apart] = shapely.length(shapely.shortest_line(shapes[first[apart]], shapes[second[apart]]))
+    shapely.destroy_prepared(shapes)
 
     def within(gap: float) -> sparse.csr_array:
-        first, second = tree.query(shapes, "dwithin", gap) if gap else tree.query(shapes, "intersects")
-        return from_edges(first, second, len(shapes))
+        return from_edges(first[gaps <= gap], second[gaps <= gap], len(shapes))
 
-    gap = _HAIRLINE_GAP * width
-    adjacency = within(gap)
-    if (components := connected_components(adjacency, return_labels=False)) > 1:
-        wider = within(_WIDE_GAP * width)
-        if connected_components(wider, return_labels=False) < components:
-            adjacency, gap = wider, _WIDE_GAP * width
-    bridged = (adjacency.nnz - within(0).nnz) // 2
+    # The narrower gap wins a tie.
+    gap = min(width * np.array([_HAIRLINE_GAP, _WIDE_GAP]), key=lambda gap: connected_components(within(gap))[0])
+    adjacency, bridged = within(gap), np.sum(apart & (gaps <= gap))
     note = f"Bridged {bridged:,} pairs of polygons that miss each other by up to {gap:.2g} {places.plane.unit}."
     return Neighbors(adjacency, (note,) * bool(bridged), places)

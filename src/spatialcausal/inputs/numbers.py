@@ -3,11 +3,17 @@
 import re
 from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
 
+from spatialcausal.arrays import Array
+
+TEXT = pd.StringDtype("pyarrow")
 MISSING = ["", "na", "n/a", "#n/a", "nan", "<na>", "null", ".", "-", "–", "—"]
 
 _DECORATION = "[$€£¥]|(?<=\\d)[ \u00a0\u202f'’](?=\\d{3}(?:\\D|$))"
+_PLAIN = r"-?(?:[0-9]+(?:{mark}[0-9]*)?|{mark}[0-9]+)(?:[eE][+-]?[0-9]+)?"
+_WORDY = "[a-dghj-mo-zA-DF-HJ-Z]"  # letters that are in no number
 _EITHER = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"  # 1.234 and 1,234 mean different things in different countries
 
 
@@ -19,7 +25,9 @@ def _pattern(decimal: str) -> str:
 
 def trimmed(column: pd.Series) -> pd.Series:
     """The column as text without padding, with the usual spellings of "missing" made missing."""
-    text = column.astype("string").str.strip().str.normalize("NFC")
+    text = column.astype(TEXT).str.strip()
+    if text.str.contains(r"[^\x00-\x7f]").any():
+        text = text.str.normalize("NFC")
     return text.mask(text.str.lower().isin(MISSING))
 
 
@@ -30,17 +38,28 @@ def _bare(text: pd.Series) -> pd.Series:
 
 def parse(text: pd.Series, decimal: str = ".") -> pd.Series:
     """Trimmed text as floats, missing wherever it is not a number."""
+    values = np.full(len(text), np.nan)
+    plain = text.str.fullmatch(_PLAIN.format(mark=re.escape(decimal))).to_numpy(dtype=bool, na_value=False)
+    values[plain] = text[plain].str.replace(",", ".").astype("float64[pyarrow]").to_numpy(dtype=float)
+    # Most values are plain numbers or plain words, and only the rest need the slow patterns.
+    if (rest := ~plain & ~text.str.contains(_WORDY).to_numpy(dtype=bool, na_value=True)).any():
+        codes, distinct = pd.factorize(text[rest])
+        values[rest] = _decorated(pd.Series(distinct), decimal)[codes]
+    return pd.Series(values, index=text.index, name=text.name)
+
+
+def _decorated(text: pd.Series, decimal: str) -> Array:
     bare = _bare(text)
     bare = bare.where(bare.str.fullmatch(_pattern(decimal)).fillna(False))
     bare = bare.str.replace("," if decimal == "." else ".", "").str.replace(",", ".")
-    return pd.Series(bare.to_numpy(dtype=object, na_value="nan").astype(float), index=text.index, name=text.name)
+    return bare.to_numpy(dtype=object, na_value="nan").astype(float)
 
 
 def decimal_marks(columns: Iterable[pd.Series]) -> set[str]:
     """The decimal marks for which some value can be read in no other way."""
     marks = set()
     for text in columns:
-        bare = _bare(pd.Series(text.dropna().unique()[:2000], dtype="string"))
+        bare = _bare(pd.Series(text.dropna().unique()[:2000], dtype=TEXT))
         point, comma = (bare.str.fullmatch(_pattern(mark)) for mark in ".,")
         if (point | comma).sum() > len(bare) / 2:
             marks |= {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}

@@ -1,6 +1,5 @@
 """The points or polygons of a table's rows, kept with a fit for maps and for results that have a place."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,26 +16,30 @@ from spatialcausal.inputs.shapes import pack, unpack
 
 @dataclass(frozen=True)
 class Places:
-    """`shapes` are in the user's CRS, and `points` are their centres on the plane, NaN where there is none."""
+    """`shapes` are in the user's CRS, and `points` are their centres on the plane, NaN where there is none.
+
+    `guessed` are the columns that were taken for coordinates by their names alone.
+    """
 
     shapes: Array
     points: Array
     plane: Plane
+    guessed: tuple[Any, ...] = ()
 
     @classmethod
     def of(cls, table: pd.DataFrame, x: Any = None, y: Any = None, crs: Any = None) -> "Places | None":
         """None if the table has neither geometry nor coordinate columns."""
         geometry = geometry_of(table) if x is None and y is None else None
         if geometry is None and x is None and y is None:
-            guessed = coordinate_columns(table)
-            if guessed is None or not all(looks_numeric(table[name]) for name in guessed):
+            names = coordinate_columns(table)
+            if names is None or not all(looks_numeric(table[name]) for name in names):
                 return None
-        located, found = locate(table, x, y, crs)
+        located, found, guessed = locate(table, x, y, crs)
         known = ~np.isnan(located[:, 0])
         plane = Plane.around(located[known], found)
         shapes = shapely.points(located) if geometry is None else geometry.to_numpy(copy=True)
         shapes[~known] = None
-        return cls(shapes, np.where(known[:, None], plane.project(located), np.nan), plane)
+        return cls(shapes, np.where(known[:, None], plane.project(located), np.nan), plane, guessed)
 
     @classmethod
     def stored(cls, data: Any, meta: Any) -> "Places | None":
@@ -48,7 +51,7 @@ class Places:
         return {"location": (("unit", "axis"), self.points), **pack(self.shapes, "place")}
 
     def take(self, rows: Array) -> "Places":
-        return Places(self.shapes[rows], self.points[rows], self.plane)
+        return Places(self.shapes[rows], self.points[rows], self.plane, self.guessed)
 
     @property
     def known(self) -> Array:
@@ -57,16 +60,6 @@ class Places:
     @property
     def are_polygons(self) -> bool:
         return bool(np.all(shapely.get_dimensions(self.shapes[self.known]) == 2))
-
-
-def also_a_coordinate(table: pd.DataFrame, labels: Iterable[Any], plane: Plane, points: Array) -> Any:
-    """The first of these columns that the points were made from, as when an outcome happens to be called y."""
-    known = ~np.isnan(points[:, 0])
-    for label in labels:
-        values = pd.to_numeric(table[label], errors="coerce").to_numpy(dtype=float, na_value=np.nan)[known]
-        if any(np.allclose(values, axis, rtol=1e-7, atol=0) for axis in plane.unproject(points[known]).T):
-            return label
-    return None
 
 
 def placed(table: pd.DataFrame, places: Places | None) -> pd.DataFrame:

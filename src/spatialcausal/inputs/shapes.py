@@ -28,7 +28,7 @@ def as_shapes(shapes: ShapesLike, what: str) -> tuple[Array, pyproj.CRS | None]:
             if what != "border" or coordinate_columns(table) is None or len(table) < 2:
                 raise InputError(f"There is no geometry in the {what}. Use a GeoPackage, GeoJSON or shapefile.")
             in_degrees = str(coordinate_columns(table)).lower().count("lat") > 0
-            points, crs = locate(table, None, None, None if in_degrees else "planar")
+            points, crs, _ = locate(table, None, None, None if in_degrees else "planar")
             if np.isnan(points).any():
                 raise InputError("A vertex of the border has no coordinates. Fill it in or remove the row.")
             return np.array([shapely.linestrings(points)]), crs
@@ -39,6 +39,16 @@ def parts_of(shapes: Any, dimension: int) -> Array:
     """The single polygons (2) or lines (1) inside any nesting of collections."""
     parts = shapely.get_parts(shapely.get_parts(shapes))
     return parts[(shapely.get_dimensions(parts) == dimension) & ~shapely.is_empty(parts)]
+
+
+def distinct_points(points: Array) -> tuple[Array, Array]:
+    """The distinct locations in sorted order, and which of them each point is."""
+    sites, site = np.unique(points[:, 0] + 1j * points[:, 1], return_inverse=True)  # far faster than by rows
+    return np.column_stack([sites.real, sites.imag]), site
+
+
+def hull_of(points: Array) -> shapely.Geometry:
+    return shapely.linestrings(points).convex_hull  # one line is far faster to make than many points
 
 
 def merged_area(shapes: Array, what: str) -> shapely.Geometry:

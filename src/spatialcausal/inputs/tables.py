@@ -3,17 +3,15 @@
 import gzip
 import os
 import zipfile
-from collections import Counter
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import geopandas as gpd
-import numpy as np
 import pandas as pd
 import pyarrow.parquet
 
 from spatialcausal.errors import InputError, listing, suggestion, warn
-from spatialcausal.inputs import numbers
+from spatialcausal.inputs.cells import table_from_cells
 from spatialcausal.inputs.delimited import read_cells
 
 TableLike: TypeAlias = pd.DataFrame | str | os.PathLike[str]
@@ -57,7 +55,7 @@ def _read(path: Path) -> pd.DataFrame:
             members = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
             shapes = [name for name in members if name.lower().endswith(".shp")]
             if len(members) == 1 and Path(members[0]).suffix.lower() not in _GEOGRAPHIC:
-                return _from_cells(path, *read_cells(path, archive.read(members[0])))
+                return table_from_cells(path, *read_cells(path, archive.read(members[0])))
         if len(shapes) > 1:
             raise InputError(f"{path} holds several shapefiles ({listing(shapes)}). Unzip it and pass one.")
         return gpd.read_file(f"zip://{path}!{shapes[0]}" if shapes else path)
@@ -75,55 +73,9 @@ def _read(path: Path) -> pd.DataFrame:
         filled = [name for name, sheet in sheets.items() if not sheet.empty] or list(sheets)
         if len(filled) > 1:
             warn(f"{path.name} has {len(filled)} sheets; the first, {filled[0]!r}, was read.")
-        return _from_cells(path, sheets[filled[0]].fillna("").to_numpy().tolist(), ",")
+        return table_from_cells(path, sheets[filled[0]].fillna("").to_numpy().tolist(), ",")
     content = gzip.decompress(path.read_bytes()) if suffix == ".gz" else path.read_bytes()
-    return _from_cells(path, *read_cells(path, content))
-
-
-def _from_cells(path: Path, cells: list[list[str]], separator: str) -> pd.DataFrame:
-    filled = [sum(1 for cell in row if cell.strip()) for row in cells[:200]]
-    if not any(filled):
-        raise InputError(f"{path} is empty.")
-    usual = Counter(count for count in filled if count).most_common(1)[0][0]
-    # Titles and comments above the header fill few cells; the header may lack a name for the index.
-    start = next(
-        (i for i, count in enumerate(filled) if count >= max(usual - 1, min(usual, 2)) and cells[i][0][:2] != "# "),
-        0,
-    )
-    header = [cell.strip() for cell in cells[start]]
-    rows = {line: row for line, row in enumerate(cells[start + 1 :], start + 2) if "".join(row).strip()}
-    for line, row in rows.items():
-        if "".join(row[len(header) :]).strip():
-            raise InputError(
-                f"Line {line} of {path} has {len(row)} fields, and the header on line {start + 1} has "
-                f"{len(header)}. Put quotes round any value that holds {separator!r}."
-            )
-    table = pd.DataFrame([row[: len(header)] for row in rows.values()], index=pd.Index(list(rows), name="line"))
-    table = table.reindex(columns=range(len(header)))
-    text = {i: numbers.trimmed(table[i]) for i in table.columns}
-    text = {i: column for i, column in text.items() if header[i] or column.notna().any()}
-    marks = numbers.decimal_marks(text.values())
-    columns = [_typed(path, header[i], column, marks, separator) for i, column in text.items()]
-    return pd.concat(columns, axis=1).set_axis([header[i] or f"column_{i + 1}" for i in text], axis=1)
-
-
-def _typed(path: Path, name: str, text: pd.Series, marks: set[str], separator: str) -> pd.Series:
-    if len(marks) > 1:  # the columns disagree, so each must speak for itself
-        marks = numbers.decimal_marks([text])
-    if not marks and separator == ";" and (unclear := numbers.ambiguous(text)).any():
-        raise InputError(
-            f"In {path}, column {name!r}, line {unclear.idxmax()}: {text[unclear].iloc[0]!r} could have a decimal "
-            "mark or a thousands separator. Save the file with decimal points and no thousands separators."
-        )
-    values = numbers.parse(text, "," if marks == {","} else ".")
-    failed = values.isna() & text.notna()
-    if failed.any():
-        if marks == {","}:  # whoever reads this text later expects decimal points
-            text = text.where(values.isna(), values.astype("string"))
-        return text.astype(object).where(text.notna(), np.nan)
-    if values.abs().max() >= 2**53 and text.str.isdigit().all():  # long ids, which floats would merge
-        return text.astype(object)
-    return values.astype(np.int64) if (values % 1 == 0).all() and values.abs().max() < 2**53 else values
+    return table_from_cells(path, *read_cells(path, content))
 
 
 def find_column(table: pd.DataFrame, name: Any) -> Any:

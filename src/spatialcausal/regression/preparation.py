@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from copy import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,6 @@ from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, warn
 from spatialcausal.inference.record import Record, index_variables
 from spatialcausal.inputs.formulas import ParsedFormula, independent_covariates, require_separable
-from spatialcausal.inputs.places import also_a_coordinate
 from spatialcausal.inputs.rows import RowFilter
 from spatialcausal.inputs.tables import find_column
 from spatialcausal.regression.design import Design
@@ -66,13 +66,15 @@ def usable(formula: str, design: Design) -> Design:
     """The design, without its places if those were guessed from the outcome or the treatment."""
     if not isinstance(design, Design):
         raise InputError("design must be a spatialcausal.regression.Design.")
-    places, labels = design._places, ParsedFormula(formula, design._table).outcome_columns
-    labels = [*labels, find_column(design._table, design._treatment_name)]
-    if places is None or (label := also_a_coordinate(design._table, labels, places.plane, places.points)) is None:
+    if design._places is None or not design._places.guessed:
         return design
-    warn(f"Column {label!r} is the outcome or the treatment, so it was not used as a coordinate. See --x and --y.")
-    design = copy(design)
-    design._places = design._given.places if design._given else None
+    places, table, design = design._places, design._table, copy(design)
+    labels = [*ParsedFormula(formula, table).outcome_columns, find_column(table, design._treatment_name)]
+    if both := [label for label in labels if label in places.guessed]:
+        warn(f"Column {both[0]!r} is the outcome or the treatment, so it was not used as a coordinate. See --x, --y.")
+        design._places = design._given.places if design._given else None
+    else:
+        design._places = replace(places, guessed=())  # settled, so it is not checked again
     return design
 
 
