@@ -11,7 +11,7 @@ import pyproj
 import shapely
 
 from spatialcausal.arrays import Array
-from spatialcausal.errors import InputError, listing, require_positive, warn
+from spatialcausal.errors import InputError, listing, warn
 from spatialcausal.inputs import borders, columns
 from spatialcausal.inputs.coordinates import Plane, geometry_of, locate
 from spatialcausal.inputs.polyline import Polyline
@@ -155,7 +155,7 @@ class Design:
             warn(INFERRED_BORDER)
             line, notes = borders.border_between_points(points, treated), [INFERRED_BORDER]
         else:
-            line, notes = _given_border(plane.project_shapes(shapes, shapes_crs), points, plane), []
+            line, notes = _given_border(plane.project_shapes(shapes, shapes_crs), points, treated, plane), []
         notes.append("There are no region polygons, so the land and population averages use the hull of the units.")
         return cls(table[rows.keep], points, treated, plane, line, (), labels, rows.counts, tuple(notes), guessed)
 
@@ -192,7 +192,9 @@ def read_regions(regions: TableLike, column: str) -> tuple[pd.Series, Array, pyp
     table = as_table(regions)
     if geometry_of(table) is None:
         raise InputError("There is no geometry in the regions. Use a GeoPackage, GeoJSON or shapefile.")
-    return columns.identifiers(table[find_column(table, column)]), *as_shapes(table, "regions")
+    if (ids := columns.identifiers(table[find_column(table, column)])).isna().all():
+        raise InputError(f"Column {column!r} of the regions is empty. Name the column that identifies them.")
+    return ids, *as_shapes(table, "regions")
 
 
 def chosen_regions(ids: pd.Series, wanted: Any, column: str) -> Array:
@@ -225,7 +227,8 @@ def plane_for_regions(
 def border_tolerance(given: float | None, plane: Plane, smaller_area: float) -> float:
     if given is None:
         return _TOLERANCE_METRES if plane.working else _TOLERANCE_SHARE * np.sqrt(smaller_area)
-    require_positive("tolerance", given)
+    if not np.issubdtype(type(given), np.number) or not 0 < given < np.inf:
+        raise InputError(f"tolerance must be a number greater than 0, in {plane.unit}; got {given!r}.")
     return given
 
 
@@ -247,8 +250,14 @@ def require_both_sides(region: Array, labels: Any) -> None:
             )
 
 
-def _given_border(shapes: Array, points: Array, plane: Plane) -> Polyline:
-    pieces = np.concatenate([parts_of(shapes, 1), parts_of(shapely.boundary(parts_of(shapes, 2)), 1)])
+def _given_border(shapes: Array, points: Array, treated: Array, plane: Plane) -> Polyline:
+    polygons = parts_of(shapely.make_valid(parts_of(shapes, 2)), 2)
+    if len(parts_of(shapely.union_all(polygons), 2)) < len(polygons):
+        raise InputError(
+            "The border was given as polygons that adjoin, and not all of their outlines can be it. Pass them as "
+            "regions (--regions), or pass only the line, or only the treated side as one polygon."
+        )
+    pieces = np.concatenate([parts_of(shapes, 1), parts_of(shapely.boundary(polygons), 1)])
     if not shapely.length(pieces).sum() > 0:
         raise InputError("The border has no length. It must be made of lines, or be a polygon's outline.")
     line, hull = Polyline.from_pieces(pieces), hull_of(points)
@@ -256,5 +265,10 @@ def _given_border(shapes: Array, points: Array, plane: Plane) -> Polyline:
         raise InputError(
             f"The border is {gap:,.4g} {plane.unit} from the units. Check that both have the right CRS (--crs), "
             "and that x and y are not swapped in one of them."
+        )
+    if (share := borders.share_divided(line, points, treated)) < 0.25:
+        warn(
+            f"The border runs between only {share:.0%} of the closest pairs of a treated and a control unit. Unless "
+            "it is meant to be one stretch of the line between them, check it, its CRS, and the treatment column."
         )
     return line

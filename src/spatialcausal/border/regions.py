@@ -19,7 +19,7 @@ from spatialcausal.errors import InputError, listing, warn
 from spatialcausal.inputs import borders
 from spatialcausal.inputs.coordinates import locate
 from spatialcausal.inputs.polyline import Polyline
-from spatialcausal.inputs.rows import RowFilter
+from spatialcausal.inputs.rows import RowFilter, describe_dropped
 from spatialcausal.inputs.shapes import merged_area
 from spatialcausal.inputs.tables import TableLike, as_table
 
@@ -50,6 +50,9 @@ class Regions:
         labels = np.array(sorted(set(ids), key=lambda name: (len(name), name)))
         projected = self._plane.project_shapes(polygons, regions_crs)
         areas = np.array([merged_area(projected[ids == label], f"{column} {label}") for label in labels])
+        for outer, inner in shapely.STRtree(areas).query(areas, "covers").T:
+            if areas[inner].area < areas[outer].area:
+                areas[outer] = areas[outer].difference(areas[inner])
 
         points, rows = self._plane.project(located), RowFilter(len(table))
         rows.drop(np.isnan(located[:, 0]), "without coordinates")
@@ -68,10 +71,12 @@ class Regions:
             warn(note)
         self._table, self._points, self._dropped = table[rows.keep], points[rows.keep], rows.counts
         self._region, self._labels = (np.cumsum(used) - 1)[region[rows.keep]], tuple(labels[used].tolist())
+        if used.sum() < 2:
+            raise InputError(f"Fewer than two regions have units of their own. {describe_dropped(rows.counts)}")
         self._regions, self._borders = tuple(areas[used]), self._find_borders(areas[used], tolerance)
 
     def _find_borders(self, areas: np.ndarray, given: float | None) -> dict[tuple[int, int], Polyline]:
-        tolerance, found = border_tolerance(given, self._plane, shapely.area(areas).min(initial=np.inf)), {}
+        tolerance, found = border_tolerance(given, self._plane, shapely.area(areas).min()), {}
         for i, j in sorted(shapely.STRtree(areas).query(areas, "dwithin", tolerance).T.tolist()):
             if i >= j:
                 continue

@@ -44,7 +44,7 @@ class Design:
         self._exposure = columns.binary(table, exposure) if self._binary else columns.numeric(table, exposure)
         # The non-spatial model needs no graph, so its absence is an error only in the other builders.
         has_graph = neighbors is not None or (geometry_of(table) is not None and (table.geom_type != "Point").all())
-        self._neighbors = read_neighbors(neighbors, table, id) if has_graph else None
+        self._neighbors = read_neighbors(neighbors, table, id, crs) if has_graph else None
         self._places = (self._neighbors and self._neighbors.places) or Places.of(table, x, y, crs)
         for note in self._neighbors.notes if self._neighbors else ():
             warn(note)

@@ -39,12 +39,12 @@ def prepare(
     _check_options(family, expected, trials, censored_below)
     if spatial and design._neighbors is None:
         raise InputError("The data have no polygons, so give neighbors (--neighbors) and the id column (--id).")
-    table = design._table
+    table, hidden = design._table, np.zeros(len(design._table), dtype=bool)
     if family != "gaussian":
-        table = _blank_hidden_counts(table, ParsedFormula(formula, table).outcome_columns, censored_below)
+        table, hidden = _blank_hidden_counts(table, ParsedFormula(formula, table).outcome_columns, censored_below)
     parsed, rows = ParsedFormula(formula, table), RowFilter(len(table))
-    y, size_name = parsed.outcome(), expected or trials
-    size = columns.numeric(table, size_name) if size_name else np.ones(len(table))
+    y, size_name = parsed.outcome(), trials if expected is None else expected
+    size = np.ones(len(table)) if size_name is None else columns.numeric(table, size_name)
     rows.drop(~np.isfinite(design._exposure), f"with {design._exposure_name} missing or infinite")
     rows.drop(~np.isfinite(size), f"with {size_name} missing or infinite")
     covariates = parsed.covariates(rows, every_level=False)
@@ -61,12 +61,20 @@ def prepare(
         raise InputError(
             f"The exposure {design._exposure_name} is the same in every area, so it has no effect to estimate."
         )
+    if np.array_equal(y, exposure):
+        raise InputError(f"The exposure {design._exposure_name} is also the outcome. Check the formula.")
+    columns.require_moderate(exposure, design._exposure_name)
     covariates = independent_covariates(covariates, exposure, "exposure")
 
-    notes: list[str] = []
-    if absent := np.isnan(y).sum():
-        treatment = f"taken as censored below {censored_below}" if censored_below else "kept in the graph as missing"
-        notes.append(f"{absent:,} areas have no outcome, and were {treatment}.")
+    # Where hidden counts are marked as such, a blank is not one of them.
+    censored = np.isnan(y) & bool(censored_below) & (hidden[keep] | ~hidden.any())
+    status = np.select([censored, np.isnan(y)], [CENSORED, MISSING], OBSERVED).astype(np.int8)
+    fates = {CENSORED: f"taken as censored below {censored_below}", MISSING: "kept in the graph as missing"}
+    notes = [
+        f"{np.sum(status == code):,} areas have no outcome, and were {fate}."
+        for code, fate in fates.items()
+        if code in status
+    ]
     joint = _transformed(exposure, exposure_transform, design._binary, index, notes)
     graph = design._neighbors and design._neighbors.take(keep)
     graph_notes = graph.described() if graph else []
@@ -82,7 +90,7 @@ def prepare(
         "joint_exposure": ("unit", joint),
         "covariates": (("unit", "covariate"), covariates.values),
         "size": ("unit", size),
-        "status": ("unit", np.where(np.isnan(y), CENSORED if censored_below else MISSING, OBSERVED).astype(np.int8)),
+        "status": ("unit", status),
         **index_arrays,
         **(graph.variables() if graph else {}),
         **(places.take(keep).variables() if places else {}),
@@ -119,7 +127,11 @@ def _check_options(family: str, expected: str | None, trials: str | None, censor
         require_count("censored_below", censored_below, 1)
 
 
-def _blank_hidden_counts(table: pd.DataFrame, labels: list[Any], censored_below: int | None) -> pd.DataFrame:
+def _blank_hidden_counts(
+    table: pd.DataFrame, labels: list[Any], censored_below: int | None
+) -> tuple[pd.DataFrame, Array]:
+    """The table without marks such as Suppressed, and the rows that had one."""
+    marked = np.zeros(len(table), dtype=bool)
     for label in labels:
         text = table[label].astype("string")
         if not (hidden := text.str.fullmatch(_HIDDEN).fillna(False).to_numpy(dtype=bool)).any():
@@ -136,7 +148,8 @@ def _blank_hidden_counts(table: pd.DataFrame, labels: list[Any], censored_below:
             )
         table = table.copy()
         table[label] = text.mask(hidden)
-    return table
+        marked |= hidden
+    return table, marked
 
 
 def _check_counts(y: Array, size: Array, index: pd.Index, family: str, size_name: str | None) -> None:

@@ -8,14 +8,16 @@ import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from urllib.parse import quote
 
 import xarray as xr
 
-from spatialcausal.errors import InputError
+from spatialcausal.errors import InputError, listing
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.stack import ArvizData, from_groups, to_groups
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_CONTENTS = "spatialcausal_contents"
 
 
 def save(idata: ArvizData, path: str | os.PathLike[str]) -> None:
@@ -28,27 +30,41 @@ def load(path: str | os.PathLike[str]) -> ArvizData:
     path = Path(path)
     if not path.is_file():
         raise InputError(f"There is no file at {path}.")
+    if not os.access(path, os.R_OK):
+        raise InputError(f"{path} cannot be read. Check its permissions.")
     with path.open("rb") as file:
         if file.read(8) != _HDF5_SIGNATURE:
             raise InputError(f"{path} is not a saved fit: it is not a netCDF-4 file. Pass a posterior.nc.")
     try:
-        with xr.open_datatree(path, engine="h5netcdf") as tree:
-            groups = {name: group.load().drop_encoding() for name, group in to_groups(tree).items()}
-    except (OSError, ValueError, KeyError, RuntimeError) as error:
-        raise InputError(f"{path} is truncated or damaged. Copy it again, or rerun the fit. ({error})") from None
-    idata = from_groups(groups)
-    try:
-        Record.read(idata)
+        with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
+            idata = from_groups({name: group.load().drop_encoding() for name, group in to_groups(tree).items()})
+            listed = str(tree.attrs.get(_CONTENTS, "")).split()
+        lost = set(listed) - set(_contents(Record.read(idata).groups))
     except InputError as error:
         raise InputError(f"{path} cannot be used. {error}") from None
+    except MemoryError:
+        raise
+    except Exception as error:  # what HDF5 raises depends on which bytes are wrong
+        raise InputError(f"{path} is truncated or damaged. Copy it again, or rerun the fit. ({error})") from None
+    if lost:
+        raise InputError(f"{path} has lost {listing(sorted(lost), 5)} since it was saved. Use the original file.")
     return idata
+
+
+def _contents(groups: Mapping[str, xr.Dataset]) -> list[str]:
+    return [quote(f"{name}/{variable}") for name, group in groups.items() for variable in group.data_vars]
 
 
 def to_bytes(idata: ArvizData) -> bytes:
     # Built in memory, because HDF5 can crash the interpreter when a disk fills under it.
     groups = {name: group.drop_encoding() for name, group in Record.read(idata).groups.items()}
-    buffer = io.BytesIO()
-    xr.DataTree.from_dict(groups).to_netcdf(buffer, engine="h5netcdf")  # type: ignore[call-overload]
+    for group in groups.values():
+        for variable in group.variables.values():
+            if variable.ndim and variable.size and variable.dtype.kind in "biuf":
+                variable.encoding = {"fletcher32": True}  # a checksum, so that damage cannot pass for other numbers
+    tree, buffer = xr.DataTree.from_dict(groups), io.BytesIO()
+    tree.attrs[_CONTENTS] = " ".join(_contents(groups))
+    tree.to_netcdf(buffer, engine="h5netcdf")  # type: ignore[call-overload]
     return buffer.getvalue()
 
 
@@ -66,12 +82,32 @@ def write_together(files: Mapping[Path, bytes]) -> None:
                 file.flush()
                 os.fsync(file.fileno())
         with _uninterrupted():
-            for path, temporary in staged.items():
-                temporary.replace(path)
+            _swap_in(staged)
     finally:
         for temporary in staged.values():
             if temporary.exists():
                 temporary.unlink()
+
+
+def _swap_in(staged: Mapping[Path, Path]) -> None:
+    """Undone if one file is refused, as Windows refuses a summary that is open in a spreadsheet."""
+    earlier = {path: staged[path].with_suffix(".old") for path in list(staged)[:-1] if path.exists()}
+    placed = []
+    try:
+        for path, temporary in staged.items():
+            if path in earlier:
+                path.replace(earlier[path])
+            temporary.replace(path)
+            placed.append(path)
+    except OSError:
+        for path in placed:
+            path.unlink()
+        for path, aside in earlier.items():
+            if aside.exists():
+                aside.replace(path)
+        raise
+    for aside in earlier.values():
+        aside.unlink()
 
 
 @contextmanager

@@ -96,6 +96,15 @@ def no_border(a: shapely.Geometry, b: shapely.Geometry, tolerance: float, unit: 
     )
 
 
+def share_divided(line: Polyline, points: Array, treated: Array) -> float:
+    """Of the closest pairs of a treated and a control unit, the share that have the line between them."""
+    ones, others = (side[:: 1 + len(side) // _FIRST_SITES] for side in (points[treated], points[~treated]))
+    distances, nearest = KDTree(others).query(ones)
+    close = distances <= np.quantile(distances, 0.2)
+    links = shapely.linestrings(np.stack([ones[close], others[nearest[close]]], axis=1))
+    return len(np.unique(shapely.STRtree(line.segments).query(links, "intersects")[0])) / len(links)
+
+
 def border_between_points(points: Array, treated: Array) -> Polyline:
     """The Voronoi edges between the two sides, within the hull of all the points."""
     sites, site = distinct_points(points)

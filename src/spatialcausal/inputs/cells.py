@@ -1,5 +1,6 @@
 """From the cells of a text file or a spreadsheet to a table: finding the header, and typing the columns."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from itertools import islice
@@ -9,8 +10,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from spatialcausal.errors import InputError
+from spatialcausal.errors import InputError, warn
 from spatialcausal.inputs import numbers
+
+_TOTAL = r"(?i)(grand )?totals?:?"
 
 
 def table_from_cells(path: Path, rows: Iterable[list[str]], separator: str) -> pd.DataFrame:
@@ -19,7 +22,7 @@ def table_from_cells(path: Path, rows: Iterable[list[str]], separator: str) -> p
     start = _header_position(path, cells[:200].to_pylist())
     header = [cell.strip() for cell in cells[start].as_py()]
     body = _columns(path, cells, start, len(header), separator)
-    text = {i: numbers.trimmed(column) for i, column in body.items()}
+    text = {i: numbers.trimmed(column) for i, column in _without_footer(path, body).items()}
     text = {i: column for i, column in text.items() if header[i] or column.notna().any()}
     marks = numbers.decimal_marks(text.values())
     columns = [_typed(path, header[i], column, marks, separator) for i, column in text.items()]
@@ -55,23 +58,45 @@ def _columns(path: Path, cells: pa.LargeListArray, start: int, width: int, separ
     if (long := before[end] > before[np.minimum(first + width, end)]).any():
         raise InputError(
             f"Line {rows[long][0] + 1} of {path} has {(end - first)[long][0]} fields, and the header on line "
-            f"{start + 1} has {width}. Put quotes round any value that holds {separator!r}."
+            f"{start + 1} has {width}. Name every column, and put quotes round any value that holds {separator!r}."
         )
     columns = {i: flat.array.take(np.where(first + i < end, first + i, -1), allow_fill=True) for i in range(width)}
     return pd.DataFrame(columns, index=pd.Index(rows + 1, name="line"))
 
 
+def _without_footer(path: Path, body: pd.DataFrame) -> pd.DataFrame:
+    """Notes under a table fill only its first cell, and a row of totals would pass for one more unit."""
+    tail = body.iloc[1:].iloc[-200:]
+    filled = [[cell.strip() for cell in row if cell.strip()] for row in tail.fillna("").to_numpy()]
+    left_out: list[str] = []
+    while filled and body.shape[1] > 1:
+        words, row = filled.pop(), tail.iloc[len(filled)]
+        # In two columns, an id and an empty cell are an island in an edge list.
+        if words == [str(row[0]).strip()] and (len(row) > 2 or pd.isna(row[1])):
+            left_out.append(words[0])
+            continue
+        if re.fullmatch(_TOTAL, words[0]) and (body == words[0]).sum().sum() <= words.count(words[0]):
+            left_out.append(words[0])
+        break
+    if left_out:
+        warn(
+            f"In {path.name}, the totals or notes from line {body.index[-len(left_out)]} on were left out. "
+            f"They begin {left_out[-1][:40]!r}."
+        )
+    return body.iloc[: len(body) - len(left_out)]
+
+
 def _typed(path: Path, name: str, text: pd.Series, marks: set[str], separator: str) -> pd.Series:
     if len(marks) > 1:  # the columns disagree, so each must speak for itself
         marks = numbers.decimal_marks([text])
-    if not marks and separator == ";" and (unclear := numbers.ambiguous(text)).any():
+    if not marks and (unclear := numbers.ambiguous(text, separator)).any():
         raise InputError(
             f"In {path}, column {name!r}, line {unclear.idxmax()}: {text[unclear].iloc[0]!r} could have a decimal "
             "mark or a thousands separator. Save the file with decimal points and no thousands separators."
         )
     values = numbers.parse(text, "," if marks == {","} else ".")
-    failed = values.isna() & text.notna()
-    if failed.any():
+    failed = numbers.stray(text, values)
+    if failed.any() or (values.isna().all() and text.notna().any()):
         if marks == {","}:  # whoever reads this text later expects decimal points
             text = text.where(values.isna(), values.astype("string"))
         return text.astype(object).where(text.notna(), np.nan)

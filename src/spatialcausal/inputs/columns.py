@@ -24,13 +24,22 @@ def numeric(table: pd.DataFrame, name: Any, advice: str = "Correct it, or leave 
         return column.to_numpy(dtype=float, na_value=np.nan, copy=True)
     text = numbers.trimmed(column)
     values = numbers.parse(text)
-    if (stray := (values.isna() & text.notna()).to_numpy()).any():
+    if (stray := numbers.stray(text, values)).any():
         others = f" ({stray.sum() - 1:,} more values are not numbers)" if stray.sum() > 1 else ""
         raise InputError(
             f"Column {column.name!r} should hold numbers, but {row_names(table.index[stray][:1])} has "
             f"{text[stray].iloc[0]!r}{others}. {advice}"
         )
     return values.to_numpy(copy=True)
+
+
+def require_moderate(values: Array, name: Any) -> None:
+    """Refuse numbers whose squares overflow or vanish, as some programs' codes for "no data" do."""
+    if (size := np.abs(values[np.isfinite(values)]).max(initial=0)) and not 1e-30 < size < 1e30:
+        raise InputError(
+            f"The largest value of {name} is {size:.3g}, too extreme to compute with. Rescale it or, if that "
+            "stands for a missing value, leave it empty."
+        )
 
 
 def looks_numeric(column: pd.Series) -> bool:
@@ -42,7 +51,7 @@ def looks_numeric(column: pd.Series) -> bool:
     text = numbers.trimmed(column).dropna()
     # Looser than `parse`, so that 12.5% or 3,7 is refused rather than taken for a category.
     like_numbers = text.str.fullmatch(
-        r"[-+−(<>$€£¥ ]*[.,]?\d[\d.,' \xa0]*(?:[eE][+-]?\d+)?[%)$€£ ]*".replace(r"\xa0", "\xa0")
+        r"[-+−(<>$€£¥ ]*[.,]?\d[\d.,' \xa0]*(?:[eE][+-]?\d+)?[-%)$€£ ]*".replace(r"\xa0", "\xa0")
     )
     return bool(like_numbers.mean() > 0.5 or text[like_numbers].nunique() > 20) if len(text) else True
 
@@ -62,6 +71,16 @@ def binary(table: pd.DataFrame, name: Any) -> Array:
 def is_binary(table: pd.DataFrame, name: Any) -> bool:
     distinct = table[find_column(table, name)].dropna().unique()
     return all(identifier(value).lower() in ("", *_YES, *_NO) for value in distinct)
+
+
+def warn_of_measurements(labels: pd.Series, name: Any) -> None:
+    """Dates, and numbers typed with their unit, would each become a category of their own."""
+    distinct = pd.Series(labels.dropna().unique(), dtype=numbers.TEXT)
+    if distinct.str.match(r"[-+]?\d").sum() > max(12, len(distinct) / 2):
+        warn(
+            f"Column {name!r} was read as {len(distinct):,} categories, such as {distinct[0]!r}. If it holds "
+            f"measurements or dates, convert it to plain numbers; if not, write C({name})."
+        )
 
 
 def warn_of_lookalikes(labels: pd.Series, name: Any) -> None:
@@ -84,7 +103,7 @@ def categories(table: pd.DataFrame, name: Any) -> pd.Series:
 
 def identifier(value: Any) -> str:
     """One spelling for 6037, 6037.0 and "06037"."""
-    text = unicodedata.normalize("NFC", str(value).strip())
+    text = unicodedata.normalize("NFC", " ".join(str(value).split()))
     whole = re.fullmatch(r"0*(\d+)(?:\.0*)?", text)
     return whole[1] if whole else text
 

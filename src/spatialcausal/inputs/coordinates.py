@@ -11,7 +11,7 @@ import shapely
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, listing, warn
-from spatialcausal.inputs.columns import numeric
+from spatialcausal.inputs.columns import numeric, require_moderate
 from spatialcausal.inputs.tables import find_column
 
 _LONGITUDE = ("lon", "long", "lng", "longitude")
@@ -77,6 +77,7 @@ class Plane:
     def project_shapes(self, shapes: Array, crs: pyproj.CRS | None = None) -> Array:
         crs = crs or self.user
         if crs is not None and crs.is_geographic:
+            self.require_possible(shapely.get_coordinates(shapes), crs)
             shapes = shapely.segmentize(shapes, 0.02)  # an edge along a parallel is curved on the plane
         projected = shapely.transform(shapes, lambda points: self.project(points, crs))
         if not np.isfinite(shapely.get_coordinates(projected)).all():
@@ -182,6 +183,8 @@ def locate(table: pd.DataFrame, x: Any, y: Any, crs: Any, companion_crs: pyproj.
             raise InputError(
                 f"Name the coordinate columns with x and y (--x, --y). The columns are: {listing(table.columns, 40)}."
             )
+        if names[0] == names[1]:
+            raise InputError(f"x and y are both the column {names[0]!r}. Name one column for each.")
         if names[0] in _named(table, _LATITUDE) and names[1] in _named(table, _LONGITUDE):
             raise InputError(
                 f"Longitude and latitude are swapped: x should be {names[1]!r} and y should be {names[0]!r}."
@@ -192,6 +195,7 @@ def locate(table: pd.DataFrame, x: Any, y: Any, crs: Any, companion_crs: pyproj.
     points[~np.isfinite(points).all(axis=1)] = np.nan
     if np.isnan(points).all():
         raise InputError("No row has coordinates.")
+    require_moderate(points, "the coordinates")
     return Located(points, found if found or crs is not None else _assume_crs(points, companion_crs), guessed)
 
 

@@ -1,6 +1,5 @@
-"""Reading delimited text, whatever its encoding, separator and preamble."""
+"""Splitting delimited text into cells, whatever its separator."""
 
-import codecs
 import csv
 import io
 import re
@@ -8,32 +7,41 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from spatialcausal.errors import InputError, warn
+from spatialcausal.errors import InputError
+from spatialcausal.inputs.text import decoded
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _SEPARATORS = "\t;|,"
 
 
 def read_cells(path: Path, content: bytes) -> tuple[Iterator[list[str]], str]:
     """The file's rows, one for each line, and its separator."""
-    text = _decode(path, content).rstrip("\x1a\x00")
+    text = decoded(path, content)
     if declared := re.match(r'"?sep=(.)"?\s*?(\r\n|\r|\n)', text):
         separator, text = declared[1], "\n" + text[declared.end() :]
     else:
-        separator = max(_SEPARATORS, key=lambda option: _regularity(text[:100_000], option))
+        sample = text[:100_000]
+        separator = max(_SEPARATORS, key=lambda option: _regularity(sample, option))
+        if not _regularity(sample, separator) and _regularity(sample, " ") > 0.9 * len(sample.strip().splitlines()):
+            separator = " "
     return _rows(path, text, separator), separator
 
 
 def _rows(path: Path, text: str, separator: str) -> Iterator[list[str]]:
+    reader, line = _reader(text, separator), 0
     try:
-        yield from _reader(text, separator)
+        for row in reader:
+            if reader.line_num > line + 1 and _holds_rows(row, separator):
+                raise csv.Error("a quoted value runs on through the rows below")
+            line = reader.line_num
+            yield row
     except csv.Error as error:
-        raise InputError(f"{path} cannot be read as a table ({error}). Look for an unclosed quote.") from None
+        raise InputError(f"Line {line + 1} of {path} cannot be read: {error}. Look for an unclosed quote.") from None
+
+
+def _holds_rows(row: list[str], separator: str) -> bool:
+    """Whether a value of several lines is really rows: its lines have separators enough to be."""
+    counts = [line.count(separator) for line in separator.join(row).splitlines() if line.strip()]
+    return len(counts) > 1 and min(counts[0], sorted(counts)[len(counts) // 4]) >= max(len(row) - 1, 1)
 
 
 def _reader(text: str, separator: str) -> "csv.Reader":  # type: ignore[name-defined]
@@ -41,22 +49,6 @@ def _reader(text: str, separator: str) -> "csv.Reader":  # type: ignore[name-def
 
 
 def _regularity(sample: str, separator: str) -> int:
-    """How many lines have the commonest number of fields, with a header that has as many."""
+    """How many lines have the commonest number of fields."""
     rows = [row for row in _reader(sample, separator) if len(row) > 1]
     return max(Counter(map(len, rows)).values(), default=0)
-
-
-def _decode(path: Path, content: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8-sig")
-    head = content[:400]
-    if encoding == "utf-8-sig" and head.count(0) > len(head) / 4:
-        encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
-        if "\x00" not in text:
-            warn(f"{path.name} is not UTF-8, so it was read as Windows-1252. If names look wrong, save it as UTF-8.")
-    if "\x00" in text.rstrip("\x00"):
-        raise InputError(f"{path} is not a text table. Save it as CSV, Parquet, xlsx, Stata or GeoPackage.")
-    return text

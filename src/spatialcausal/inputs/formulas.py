@@ -1,6 +1,7 @@
 """From a formula and a table to an outcome and a matrix of covariates."""
 
 import ast
+import keyword
 import re
 import warnings
 from dataclasses import dataclass, replace
@@ -67,6 +68,10 @@ class ParsedFormula:
             if self._left == self._key(label) and label in self.covariate_columns
         ]:
             raise InputError(f"{shared[0]!r} is both the outcome and a covariate. Remove it from the right of the ~.")
+        for power in re.finditer(r"(_c\d+_)\s*(?:\*\*|\^)\s*([\d.]+)", self._right):
+            depth = sum((mark in "({") - (mark in ")}") for mark in self._right[: power.start()])
+            if not depth:  # there formulaic would read it as the column crossed with itself
+                raise InputError(self._restore(f"For a power of {power[1]}, write I({power[1]}**{power[2]})."))
 
     def _key(self, label: Any) -> str:
         key = f"_c{list(self._table.columns).index(label)}_"
@@ -106,6 +111,8 @@ class ParsedFormula:
                 frame[key] = columns.binary(self._table, label)
             else:
                 columns.warn_of_lookalikes(text := numbers.trimmed(column), label)
+                if not declared:
+                    columns.warn_of_measurements(text, label)
                 frame[key] = pd.Series(text.to_numpy(dtype=object, na_value=np.nan), dtype=object)
         return frame
 
@@ -133,6 +140,7 @@ class ParsedFormula:
             if values.shape != (len(frame),):
                 raise InputError(f"The left side of {self._formula!r} must give one number for each row.")
             values = np.where(frame.isna().any(axis=1), np.nan, values)
+        columns.require_moderate(values, self.outcome_name)
         return np.where(np.isfinite(values), values, np.nan)
 
     def covariates(self, rows: RowFilter, *, every_level: bool) -> Covariates:
@@ -147,6 +155,8 @@ class ParsedFormula:
             unusable[rows.keep] = ~finite
             rows.drop(unusable, "where a covariate's expression is not finite")
             return self.covariates(rows, every_level=every_level)
+        for name, values in zip(covariates.names, covariates.values.T, strict=True):
+            columns.require_moderate(values, name)
         constant = np.ptp(covariates.values, axis=0) <= 1e-13 * np.abs(covariates.values).max(axis=0, initial=0)
         if constant.any():
             warn(f"Left out of the model because constant: {listing(covariates.select(constant).names)}.")
@@ -185,13 +195,21 @@ class ParsedFormula:
 
 def matching_rows(table: pd.DataFrame, query: str) -> Array:
     """The rows for which a pandas expression, which may use `np`, is true."""
+    labels = {str(label).strip().casefold(): label for label in table.columns}
+
+    def forgiven(match: re.Match[str]) -> str:
+        name = match["quoted"] or match["name"] or ""
+        label = name if name in table.columns else labels.get(name.strip().casefold()) if name else None
+        return match[0] if label is None or keyword.iskeyword(match[0]) else f"`{label}`"
+
+    expression = re.sub(rf"{_STRING}|`(?P<quoted>[^`]+)`|(?<![\w.])(?P<name>[^\W\d][\w.]*+)(?!\()", forgiven, query)
     try:
         with np.errstate(all="ignore"):
-            result = pd.DataFrame(table).eval(query, engine="python", resolvers=[{"np": np}])
+            result = pd.DataFrame(table).eval(expression, engine="python", resolvers=[{"np": np}])
     except Exception as error:  # the user's own expression can raise anything
         unknown = re.search(r"name '(?:BACKTICK_QUOTED_STRING_)?(.+)' is not defined", str(error))
         for label in table.columns:  # a stray word makes a column text, which then cannot be compared
-            if not unknown and str(label) in query and columns.looks_numeric(table[label]):
+            if not unknown and str(label) in expression and columns.looks_numeric(table[label]):
                 columns.numeric(table, label)
         reason = f"there is no column {unknown[1]!r}. {suggestion(unknown[1], table.columns)}" if unknown else error
         raise InputError(f"The query {query!r} cannot be evaluated: {reason}") from None

@@ -1,7 +1,7 @@
 """Neighbour graphs from any of the forms people have them in, matched to the data by id."""
 
 import os
-from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations
 from pathlib import Path
@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
+from pandas.api.types import is_integer_dtype, is_list_like
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, listing
-from spatialcausal.inputs.columns import identifier, identifiers
+from spatialcausal.inputs.columns import identifier, identifiers, numeric
 from spatialcausal.inputs.coordinates import geometry_of
+from spatialcausal.inputs.gal import read_gal
 from spatialcausal.inputs.places import Places
 from spatialcausal.inputs.tables import as_table, find_column, row_names
 
@@ -61,12 +63,15 @@ def stored_adjacency(data: Any, size: int) -> sparse.csr_array:
     return from_edges(edges[:, 0], edges[:, 1], size)
 
 
-def read_neighbors(source: Any, table: pd.DataFrame, id_column: str | None) -> Neighbors:
-    """`source` is polygons, a libpysal graph or W, a sparse matrix in row order, an edge list, or a file."""
+def read_neighbors(source: Any, table: pd.DataFrame, id_column: str | None, crs: Any = None) -> Neighbors:
+    """`source` is polygons, a libpysal graph or W, a sparse matrix in row order, an edge list, or a file.
+
+    Without it the table's own polygons are used, and `crs` is theirs.
+    """
     if source is None:
         if geometry_of(table) is None:
             raise InputError("The data have no polygons, so give neighbors (--neighbors) and the id column (--id).")
-        return contiguity(Places.of(table), table.index)
+        return contiguity(Places.of(table, crs=crs), table.index)
     if sparse.issparse(source) or isinstance(source, np.ndarray):
         if source.shape != (len(table), len(table)):
             raise InputError(
@@ -75,22 +80,36 @@ def read_neighbors(source: Any, table: pd.DataFrame, id_column: str | None) -> N
             )
         nodes = pd.Index(np.arange(len(table)))
         return _matched(nodes, nodes, *_weighted_edges(source))
-    ids = _data_ids(table, id_column)
+    found = _by_id(source, _data_ids(table, id_column), id_column)
+    if id_column is None and table.index.name is None and is_integer_dtype(table.index):
+        note = "The neighbours were matched to the data's row numbers. If the areas have ids, name them with id (--id)."
+        return replace(found, notes=(note, *found.notes))
+    return found
+
+
+def _by_id(source: Any, ids: pd.Index, id_column: str | None) -> Neighbors:
+    if isinstance(source, Mapping) and all(map(is_list_like, source.values())):
+        source = [(area, other) for area, others in source.items() for other in list(others) or [None]]
+    if isinstance(source, list | tuple):
+        source = pd.DataFrame(source, dtype=object)
     if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".gal":
-        source = _read_gal(Path(source))
+        source = read_gal(Path(source))
     if not isinstance(source, pd.DataFrame | pd.Series) and hasattr(source, "sparse"):
         nodes = pd.Index(identifiers(list(source.unique_ids if hasattr(source, "unique_ids") else source.id_order)))
         return _matched(ids, nodes, *_weighted_edges(source.sparse))
     other = as_table(source.to_frame() if isinstance(source, pd.Series) else source)
     if geometry_of(other) is not None:
         return _from_polygons(other, ids, id_column)
+    if len(other) > 3 and other.shape[1] - len(other) in (0, 1) and ids.isin(identifiers(other.columns)).mean() > 0.5:
+        return _from_labelled_matrix(other, ids)
     return _from_edge_list(other, ids)
 
 
 def _data_ids(table: pd.DataFrame, id_column: str | None) -> pd.Index:
     if id_column is None and table.index.name == "line":
         raise InputError("Name the column that identifies the areas with id (--id), so that neighbours can be matched.")
-    ids = identifiers(table.index.to_flat_index() if id_column is None else table[find_column(table, id_column)])
+    is_index = id_column is None or (id_column == table.index.name and id_column not in table.columns)
+    ids = identifiers(table.index.to_flat_index() if is_index else table[find_column(table, id_column)])
     if ids.isna().any():
         raise InputError(
             f"There is no id on {row_names(table.index[ids.isna().to_numpy()])}. Fill it in or remove the row."
@@ -100,16 +119,9 @@ def _data_ids(table: pd.DataFrame, id_column: str | None) -> pd.Index:
     return pd.Index(ids)
 
 
-def _read_gal(path: Path) -> Any:
-    from libpysal import graph  # slow to import, and needed only here
-
-    try:
-        return graph.read_gal(path)
-    except Exception as error:  # its parser raises whatever a malformed line leads to
-        raise InputError(f"{path} cannot be read as a GAL file: {error}") from None
-
-
 def _weighted_edges(matrix: Any) -> tuple[Array, Array, list[str]]:
+    if matrix.dtype.kind not in "biuf":
+        raise InputError("A neighbour matrix must hold numbers: 1 for neighbours and 0 for the rest.")
     entries = sparse.coo_array(matrix)
     real = entries.data != 0
     notes = ["Neighbour weights were read as yes or no."] * bool((entries.data[real] != 1).any())
@@ -140,6 +152,19 @@ def _matched(ids: pd.Index, nodes: pd.Index, first: Array, second: Array, notes:
     return Neighbors(adjacency, tuple(notes))
 
 
+def _from_labelled_matrix(table: pd.DataFrame, ids: pd.Index) -> Neighbors:
+    """A column for each area. Rows are named by a first column or the index, or else follow the columns."""
+    labels = table.columns[-len(table) :]
+    nodes = pd.Index(identifiers(labels))
+    rows = pd.Index(identifiers(table.iloc[:, 0] if table.shape[1] > len(table) else table.index))
+    if table.shape[1] == len(table) and (table.index.name == "line" or isinstance(table.index, pd.RangeIndex)):
+        rows = nodes
+    if nodes.has_duplicates or set(rows) != set(nodes):
+        raise InputError("The rows and the columns of a neighbour matrix must name the same areas, once each.")
+    matrix = np.column_stack([numeric(table, label) for label in labels])
+    return _matched(ids, nodes, *_weighted_edges(np.nan_to_num(matrix[rows.get_indexer(nodes)])))
+
+
 def _from_edge_list(edges: pd.DataFrame, ids: pd.Index) -> Neighbors:
     if isinstance(edges.index, pd.MultiIndex):
         edges = edges.reset_index()
@@ -147,14 +172,16 @@ def _from_edge_list(edges: pd.DataFrame, ids: pd.Index) -> Neighbors:
         raise InputError("An edge list needs two columns of ids.")
     notes = []
     if weights := [label for label in edges.columns if str(label).lower() == "weight"]:
-        weight = edges[weights[0]]
+        weight = pd.Series(numeric(edges, weights[0]))
         edges = edges.drop(columns=weights)
     spelled = [identifiers(edges.iloc[:, i]) for i in range(edges.shape[1])]
     # Row numbers also match ids, but unlike a column of edges they never repeat.
     scores = [np.mean(ids.get_indexer(column) >= 0) - 0.5 * column.is_unique for column in spelled]
     ends = max(combinations(range(len(spelled)), 2), key=lambda pair: scores[pair[0]] + scores[pair[1]])
     first, second = (spelled[i] for i in ends)
-    if all(identifier(edges.columns[i]) in ids for i in ends):  # the first edge was taken for a header
+    names = [edges.columns[i] for i in ends]
+    if not weights and all(isinstance(name, str) and identifier(name) in ids for name in names):
+        notes.append(f"The edge list seems to have no header, so {names[0]}, {names[1]} was read as an edge.")
         first, second = (pd.concat([spelled[i], identifiers([edges.columns[i]])], ignore_index=True) for i in ends)
     codes, nodes = pd.factorize(pd.concat([first, second]))
     first_code, second_code = codes.reshape(2, -1)
@@ -187,7 +214,7 @@ def _from_polygons(polygons: pd.DataFrame, ids: pd.Index, id_column: str | None)
     shapes = shapes[shapes.index.isin(ids)]
     if spare := len(polygons) - len(shapes):
         notes.append(f"In the neighbours: {spare:,} areas that are not in the data left out.")
-    if max(Counter(shapes.index).values()) > 1:
+    if shapes.index.has_duplicates:
         shapes = shapes.set_geometry(shapes.make_valid()).dissolve(level=0)
     found = contiguity(Places.of(shapes.loc[ids]), ids)
     return replace(found, notes=(*notes, *found.notes))

@@ -11,10 +11,11 @@ from spatialcausal.arrays import Array
 TEXT = pd.StringDtype("pyarrow")
 MISSING = ["", "na", "n/a", "#n/a", "nan", "<na>", "null", ".", "-", "–", "—"]
 
+_ABSENT = ["missing", "not applicable", "not available"]  # missing among numbers, but possible categories
+
 _DECORATION = "[$€£¥]|(?<=\\d)[ \u00a0\u202f'’](?=\\d{3}(?:\\D|$))"
 _PLAIN = r"-?(?:[0-9]+(?:{mark}[0-9]*)?|{mark}[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _WORDY = "[a-dghj-mo-zA-DF-HJ-Z]"  # letters that are in no number
-_EITHER = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"  # 1.234 and 1,234 mean different things in different countries
 
 
 def _pattern(decimal: str) -> str:
@@ -27,7 +28,7 @@ def trimmed(column: pd.Series) -> pd.Series:
     """The column as text without padding, with the usual spellings of "missing" made missing."""
     text = column.astype(TEXT).str.strip()
     if text.str.contains(r"[^\x00-\x7f]").any():
-        text = text.str.normalize("NFC")
+        text = text.str.normalize("NFC").str.replace("\xa0", " ")
     return text.mask(text.str.lower().isin(MISSING))
 
 
@@ -66,5 +67,16 @@ def decimal_marks(columns: Iterable[pd.Series]) -> set[str]:
     return marks
 
 
-def ambiguous(text: pd.Series) -> pd.Series:
-    return _bare(text).str.fullmatch(_EITHER).fillna(False)
+def stray(text: pd.Series, values: pd.Series) -> Array:
+    """Where text that was parsed to `values` is neither a number nor a way to write that there is none."""
+    failed = (values.isna() & text.notna()).to_numpy(copy=True)
+    failed[failed] = ~text[failed].str.lower().isin(_ABSENT).to_numpy()
+    return failed
+
+
+def ambiguous(text: pd.Series, separator: str) -> pd.Series:
+    """Where a value such as 1.234 or 1,234 could be meant either way, in a file with this separator."""
+    marks = {",": None, ";": "[.,]"}.get(separator, ",")
+    if marks is None:
+        return pd.Series(False, index=text.index)
+    return text.str.fullmatch(rf"[-+−€ ]*[1-9]\d{{0,2}}{marks}\d{{3}}[€ ]*").fillna(False)

@@ -10,7 +10,7 @@ import pyproj
 import shapely
 
 from spatialcausal.arrays import Array
-from spatialcausal.errors import InputError
+from spatialcausal.errors import InputError, warn
 from spatialcausal.inputs.coordinates import coordinate_columns, geometry_of, locate
 from spatialcausal.inputs.tables import as_table
 
@@ -55,6 +55,8 @@ def merged_area(shapes: Array, what: str) -> shapely.Geometry:
     polygons = parts_of(shapely.make_valid(shapes), 2)
     if not len(polygons):
         raise InputError(f"{what} has no area. It must be made of polygons.")
+    if blank := np.sum(shapely.is_missing(shapes) | shapely.is_empty(shapes)):
+        warn(f"{what} has no geometry in {blank:,} of its {len(shapes):,} rows, so part of it may be missing.")
     return shapely.union_all(polygons)
 
 

@@ -1,6 +1,7 @@
 """Reading a table from any of the usual formats, and finding its columns."""
 
 import gzip
+import io
 import os
 import zipfile
 from pathlib import Path
@@ -9,10 +10,12 @@ from typing import Any, TypeAlias
 import geopandas as gpd
 import pandas as pd
 import pyarrow.parquet
+from pandas.api.types import is_hashable
 
 from spatialcausal.errors import InputError, listing, suggestion, warn
 from spatialcausal.inputs.cells import table_from_cells
 from spatialcausal.inputs.delimited import read_cells
+from spatialcausal.inputs.text import decoded
 
 TableLike: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
@@ -28,8 +31,10 @@ def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
     if not path.is_file():
         raise InputError(f"There is no file at {path}.")
     try:
+        if not path.stat().st_size:
+            raise InputError(f"{path} is empty.")
         table = _read(path)
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # each format's library has its own errors for a damaged file
         raise InputError(f"{path} cannot be read as a {path.suffix} file: {error}") from None
@@ -59,6 +64,10 @@ def _read(path: Path) -> pd.DataFrame:
         if len(shapes) > 1:
             raise InputError(f"{path} holds several shapefiles ({listing(shapes)}). Unzip it and pass one.")
         return gpd.read_file(f"zip://{path}!{shapes[0]}" if shapes else path)
+    if suffix in (".geojson", ".json"):  # GDAL reads them only in UTF-8
+        if not (text := decoded(path, path.read_bytes()).strip()).startswith(("{", "\x1e")):
+            raise InputError(f"{path} is {'not GeoJSON, which starts with a brace' if text else 'empty'}.")
+        return gpd.read_file(io.BytesIO(text.encode()))
     if suffix in _GEOGRAPHIC:
         if len(layers := gpd.list_layers(path)["name"]) > 1:
             warn(f"{path.name} has {len(layers)} layers; the first, {layers[0]!r}, was read.")
@@ -71,15 +80,18 @@ def _read(path: Path) -> pd.DataFrame:
     if suffix in (".xlsx", ".xlsm"):
         sheets = pd.read_excel(path, sheet_name=None, header=None, dtype=str, keep_default_na=False)
         filled = [name for name, sheet in sheets.items() if not sheet.empty] or list(sheets)
+        first = next((name for name in filled if min(sheets[name].shape) > 1), filled[0])
         if len(filled) > 1:
-            warn(f"{path.name} has {len(filled)} sheets; the first, {filled[0]!r}, was read.")
-        return table_from_cells(path, sheets[filled[0]].fillna("").to_numpy().tolist(), ",")
+            warn(f"{path.name} has {len(filled)} sheets; the first with a table, {first!r}, was read.")
+        return table_from_cells(path, sheets[first].fillna("").to_numpy().tolist(), ",")
     content = gzip.decompress(path.read_bytes()) if suffix == ".gz" else path.read_bytes()
     return table_from_cells(path, *read_cells(path, content))
 
 
 def find_column(table: pd.DataFrame, name: Any) -> Any:
     """The label of the column called `name`, forgiving padding and case when only one column fits."""
+    if not is_hashable(name):
+        raise InputError(f"Expected the name of one column; got a {type(name).__name__}. Put the values in the table.")
     matches = [label for label in table.columns if label == name]
     matches = matches or [
         label for label in table.columns if str(label).strip().casefold() == str(name).strip().casefold()

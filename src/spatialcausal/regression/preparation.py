@@ -11,6 +11,7 @@ import xarray as xr
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, warn
 from spatialcausal.inference.record import Record, index_variables
+from spatialcausal.inputs.columns import require_moderate
 from spatialcausal.inputs.formulas import ParsedFormula, independent_covariates, require_separable
 from spatialcausal.inputs.rows import RowFilter
 from spatialcausal.inputs.tables import find_column
@@ -29,6 +30,7 @@ def prepare(formula: str, design: Design, structures: Collection[str], *, for_we
     keep, treatment = rows.keep, design._treatment[rows.keep]
     if np.ptp(treatment) == 0:
         raise InputError(f"{name} is {treatment[0]:g} for every usable unit, so there is nothing to compare.")
+    require_moderate(treatment, name)
     if not for_weighting:
         covariates = independent_covariates(covariates, treatment, "treatment")
     elif covariates.names:

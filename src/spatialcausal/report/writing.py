@@ -3,6 +3,7 @@
 import os
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -37,6 +38,10 @@ def write(idata: ArvizData, directory: str | os.PathLike[str], *, thorough: bool
 
 
 def _csv(table: pd.DataFrame) -> bytes:
-    # A spreadsheet would run a label that starts like a formula.
-    safe = table.rename(index=lambda label: f"'{label}" if str(label).lstrip().startswith(tuple("=+-@")) else label)
-    return safe.to_csv(lineterminator="\n").encode()
+    words = {name: table[name].map(_inert) for name in table.select_dtypes(exclude="number")}
+    return table.assign(**words).rename(index=_inert, columns=_inert).to_csv(lineterminator="\n").encode()
+
+
+def _inert(label: Any) -> Any:
+    """A spreadsheet would run a label that starts like a formula."""
+    return f"'{label}" if str(label).lstrip().startswith(tuple("=+-@")) else label
