@@ -11,12 +11,12 @@ import pyproj
 import shapely
 
 from spatialcausal.arrays import Array
-from spatialcausal.errors import InputError, listing, require_positive, warn
+from spatialcausal.errors import InputError, listing, warn
 from spatialcausal.inputs import borders, columns
 from spatialcausal.inputs.coordinates import Plane, geometry_of, locate
 from spatialcausal.inputs.polyline import Polyline
 from spatialcausal.inputs.rows import RowFilter
-from spatialcausal.inputs.shapes import ShapesLike, as_shapes, merged_area, parts_of
+from spatialcausal.inputs.shapes import ShapesLike, as_shapes, hull_of, merged_area, parts_of
 from spatialcausal.inputs.tables import TableLike, as_table, find_column
 
 _TOLERANCE_METRES = 10.0
@@ -37,6 +37,7 @@ class Design:
     _labels: tuple[str, str]
     _dropped: Mapping[str, int]
     _notes: tuple[str, ...] = ()
+    _guessed: tuple[Any, ...] = ()  # columns taken for coordinates by their names alone
 
     @classmethod
     def from_regions(
@@ -70,7 +71,7 @@ class Design:
                 tenths of the border coincide exactly, only that part is used, and a warning gives the rest.
         """
         table, (ids, polygons, regions_crs) = as_table(data), read_regions(regions, column)
-        located, data_crs = locate(table, x, y, crs, regions_crs)
+        located, data_crs, guessed = locate(table, x, y, crs, regions_crs)
         sides = [chosen_regions(ids, wanted, column) for wanted in (treated, control)]
         if (sides[0] & sides[1]).any():
             raise InputError("The treated and control regions must differ.")
@@ -114,6 +115,7 @@ class Design:
             (labels[0], labels[1]),
             rows.counts,
             tuple(notes),
+            guessed,
         )
 
     @classmethod
@@ -140,7 +142,7 @@ class Design:
         """
         table = as_table(data)
         shapes, shapes_crs = (None, None) if border is None else as_shapes(border, "border")
-        located, data_crs = locate(table, x, y, crs, shapes_crs)
+        located, data_crs, guessed = locate(table, x, y, crs, shapes_crs)
         side, rows = columns.binary(table, treatment), RowFilter(len(table))
         rows.drop(np.isnan(located[:, 0]), "without coordinates")
         rows.drop(np.isnan(side), f"with {treatment} missing")
@@ -153,9 +155,9 @@ class Design:
             warn(INFERRED_BORDER)
             line, notes = borders.border_between_points(points, treated), [INFERRED_BORDER]
         else:
-            line, notes = _given_border(plane.project_shapes(shapes, shapes_crs), points, plane), []
+            line, notes = _given_border(plane.project_shapes(shapes, shapes_crs), points, treated, plane), []
         notes.append("There are no region polygons, so the land and population averages use the hull of the units.")
-        return cls(table[rows.keep], points, treated, plane, line, (), labels, rows.counts, tuple(notes))
+        return cls(table[rows.keep], points, treated, plane, line, (), labels, rows.counts, tuple(notes), guessed)
 
     @property
     def _region(self) -> Array:
@@ -190,7 +192,9 @@ def read_regions(regions: TableLike, column: str) -> tuple[pd.Series, Array, pyp
     table = as_table(regions)
     if geometry_of(table) is None:
         raise InputError("There is no geometry in the regions. Use a GeoPackage, GeoJSON or shapefile.")
-    return columns.identifiers(table[find_column(table, column)]), *as_shapes(table, "regions")
+    if (ids := columns.identifiers(table[find_column(table, column)])).isna().all():
+        raise InputError(f"Column {column!r} of the regions is empty. Name the column that identifies them.")
+    return ids, *as_shapes(table, "regions")
 
 
 def chosen_regions(ids: pd.Series, wanted: Any, column: str) -> Array:
@@ -223,7 +227,8 @@ def plane_for_regions(
 def border_tolerance(given: float | None, plane: Plane, smaller_area: float) -> float:
     if given is None:
         return _TOLERANCE_METRES if plane.working else _TOLERANCE_SHARE * np.sqrt(smaller_area)
-    require_positive("tolerance", given)
+    if not np.issubdtype(type(given), np.number) or not 0 < given < np.inf:
+        raise InputError(f"tolerance must be a number greater than 0, in {plane.unit}; got {given!r}.")
     return given
 
 
@@ -245,14 +250,25 @@ def require_both_sides(region: Array, labels: Any) -> None:
             )
 
 
-def _given_border(shapes: Array, points: Array, plane: Plane) -> Polyline:
-    pieces = np.concatenate([parts_of(shapes, 1), parts_of(shapely.boundary(parts_of(shapes, 2)), 1)])
+def _given_border(shapes: Array, points: Array, treated: Array, plane: Plane) -> Polyline:
+    polygons = parts_of(shapely.make_valid(parts_of(shapes, 2)), 2)
+    if len(parts_of(shapely.union_all(polygons), 2)) < len(polygons):
+        raise InputError(
+            "The border was given as polygons that adjoin, and not all of their outlines can be it. Pass them as "
+            "regions (--regions), or pass only the line, or only the treated side as one polygon."
+        )
+    pieces = np.concatenate([parts_of(shapes, 1), parts_of(shapely.boundary(polygons), 1)])
     if not shapely.length(pieces).sum() > 0:
         raise InputError("The border has no length. It must be made of lines, or be a polygon's outline.")
-    line, hull = Polyline.from_pieces(pieces), shapely.convex_hull(shapely.multipoints(points))
+    line, hull = Polyline.from_pieces(pieces), hull_of(points)
     if (gap := line.geometry.distance(hull)) > hull.length / 2:
         raise InputError(
             f"The border is {gap:,.4g} {plane.unit} from the units. Check that both have the right CRS (--crs), "
             "and that x and y are not swapped in one of them."
+        )
+    if (share := borders.share_divided(line, points, treated)) < 0.25:
+        warn(
+            f"The border runs between only {share:.0%} of the closest pairs of a treated and a control unit. Unless "
+            "it is meant to be one stretch of the line between them, check it, its CRS, and the treatment column."
         )
     return line

@@ -10,7 +10,7 @@ import pyproj
 import shapely
 
 from spatialcausal.arrays import Array
-from spatialcausal.errors import InputError
+from spatialcausal.errors import InputError, warn
 from spatialcausal.inputs.coordinates import coordinate_columns, geometry_of, locate
 from spatialcausal.inputs.tables import as_table
 
@@ -28,7 +28,7 @@ def as_shapes(shapes: ShapesLike, what: str) -> tuple[Array, pyproj.CRS | None]:
             if what != "border" or coordinate_columns(table) is None or len(table) < 2:
                 raise InputError(f"There is no geometry in the {what}. Use a GeoPackage, GeoJSON or shapefile.")
             in_degrees = str(coordinate_columns(table)).lower().count("lat") > 0
-            points, crs = locate(table, None, None, None if in_degrees else "planar")
+            points, crs, _ = locate(table, None, None, None if in_degrees else "planar")
             if np.isnan(points).any():
                 raise InputError("A vertex of the border has no coordinates. Fill it in or remove the row.")
             return np.array([shapely.linestrings(points)]), crs
@@ -41,10 +41,22 @@ def parts_of(shapes: Any, dimension: int) -> Array:
     return parts[(shapely.get_dimensions(parts) == dimension) & ~shapely.is_empty(parts)]
 
 
+def distinct_points(points: Array) -> tuple[Array, Array]:
+    """The distinct locations in sorted order, and which of them each point is."""
+    sites, site = np.unique(points[:, 0] + 1j * points[:, 1], return_inverse=True)  # far faster than by rows
+    return np.column_stack([sites.real, sites.imag]), site
+
+
+def hull_of(points: Array) -> shapely.Geometry:
+    return shapely.linestrings(points).convex_hull  # one line is far faster to make than many points
+
+
 def merged_area(shapes: Array, what: str) -> shapely.Geometry:
     polygons = parts_of(shapely.make_valid(shapes), 2)
     if not len(polygons):
         raise InputError(f"{what} has no area. It must be made of polygons.")
+    if blank := np.sum(shapely.is_missing(shapes) | shapely.is_empty(shapes)):
+        warn(f"{what} has no geometry in {blank:,} of its {len(shapes):,} rows, so part of it may be missing.")
     return shapely.union_all(polygons)
 
 
