@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from spatialcausal.errors import ConvergenceWarning, InputError, InputWarning
 
 if TYPE_CHECKING:
-    from spatialcausal import border, confounding, regression, report
+    from spatialcausal import border, confounding, regression, report, simulate
     from spatialcausal.inference.checks import Check
     from spatialcausal.inference.fitting import attach, best_fit, fit
     from spatialcausal.inference.storage import load, save
@@ -29,6 +29,7 @@ __all__ = [
     "regression",
     "report",
     "save",
+    "simulate",
 ]
 
 # Imported on first use, because PyMC takes seconds to load.

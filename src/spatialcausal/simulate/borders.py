@@ -1,0 +1,86 @@
+"""Outcomes that jump across a border."""
+
+from functools import partial
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from spatialcausal.arrays import Array
+from spatialcausal.errors import InputError
+from spatialcausal.gaussian.kernels import DEFAULT_KERNEL
+from spatialcausal.simulate.arguments import OverSpace, Seed, at_points, generator, require_numbers
+from spatialcausal.simulate.maps import SIDE, located
+from spatialcausal.simulate.surfaces import surface
+
+BORDER = shapely.LineString([(0, SIDE / 2), (SIDE, SIDE / 2)])
+"""The default border of `border_data`: a straight line from west to east through the middle of its square."""
+
+
+def border_data(
+    units: Any = 300,
+    *,
+    border: shapely.Geometry = BORDER,
+    effect: OverSpace = 1.0,
+    baseline: OverSpace = 0.0,
+    beta: float = 0.5,
+    shared_surface: bool = True,
+    kernel: str = DEFAULT_KERNEL,
+    lengthscale: float = 200.0,
+    sigma_spatial: float = 0.5,
+    sigma_noise: float = 0.3,
+    seed: Seed = None,
+) -> gpd.GeoDataFrame:
+    """outcome = baseline + effect·treated + beta·covariate + surface + noise.
+
+    Read it with `border.Design.from_treatment(data, "treated", border=simulate.BORDER)`.
+
+    Args:
+        units: How many points to scatter over the square from (0, 0) to (1000, 1000). Or your own: a projected
+            GeoDataFrame, whose index and geometry are kept, or an array with columns x and y.
+        border: A line that runs from west to east, with the treated to its north, or the treated polygon.
+        effect: A number, or a function of the arrays x and y.
+        baseline: The untreated outcome's trend, likewise.
+        beta: The coefficient of the covariate, which is standard normal and unrelated to place.
+        shared_surface: One surface across the border, as `border.one_gp` assumes. Otherwise each side has its
+            own, as `border.two_gp` assumes, and their difference is part of the effect.
+        kernel: "matern12", "matern32", "matern52" or "se".
+        lengthscale: The surface's, in the units of the coordinates.
+        sigma_spatial: The surface's sd.
+        sigma_noise: The noise's sd.
+        seed: A number for repeatable results, or a NumPy Generator to draw from.
+
+    Returns:
+        `outcome`, `treated` and `covariate`, with the truth: `true_effect`, what treatment would add at each
+        unit's place, and `true_surface`, the surface without treatment.
+    """
+    require_numbers(beta=beta)
+    require_numbers(0, sigma_noise=sigma_noise)
+    table, points = located(units, rng := generator(seed))
+    treated, jump = _treated(border, points), at_points("effect", effect, points)
+    draw = partial(surface, points, kernel=kernel, lengthscale=lengthscale, sigma_spatial=sigma_spatial, seed=rng)
+    untreated = draw()
+    if not shared_surface:
+        jump += draw() - untreated
+    outcome = rng.normal(at_points("baseline", baseline, points) + jump * treated + untreated, sigma_noise)
+    covariate = rng.normal(size=len(points))
+    return table.assign(
+        outcome=outcome + beta * covariate,
+        treated=treated.astype(int),
+        covariate=covariate,
+        true_effect=jump,
+        true_surface=untreated,
+    )
+
+
+def _treated(border: shapely.Geometry, points: Array) -> Array:
+    if isinstance(border, shapely.Polygon | shapely.MultiPolygon):
+        treated = shapely.contains_xy(border, points)
+    elif isinstance(border, shapely.LineString) and border.length and (np.diff(border.xy[0]) > 0).all():
+        treated = points[:, 1] > np.interp(points[:, 0], *border.xy)
+    else:
+        raise InputError("border must be a shapely line along which x always grows, or the treated polygon.")
+    if treated.all() or not treated.any():
+        raise InputError("Every unit is on one side of the border. Give a border that runs among the units.")
+    return treated

@@ -1,0 +1,62 @@
+"""Gaussian-process surfaces."""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack
+
+from spatialcausal.arrays import Array
+from spatialcausal.errors import require_choice, require_count, require_positive
+from spatialcausal.gaussian.kernels import DEFAULT_KERNEL, KERNELS, correlation
+from spatialcausal.simulate.arguments import Seed, generator, require_numbers
+from spatialcausal.simulate.bands import banded_surface
+from spatialcausal.simulate.maps import points_of
+
+_MOST_EXACT = 3000
+
+
+def surface(
+    units: Any,
+    *,
+    kernel: str = DEFAULT_KERNEL,
+    lengthscale: float = 200.0,
+    sigma_spatial: float = 1.0,
+    draws: int | None = None,
+    seed: Seed = None,
+) -> Array:
+    """A Gaussian process with mean 0, read at the units.
+
+    Up to 3,000 distinct locations the draw is exact. Beyond that it is made by turning bands, in time and
+    memory proportional to the number of units. It is then still Gaussian with the right variance, and every
+    correlation is within 0.005 of the kernel's.
+
+    Args:
+        units: A projected GeoDataFrame, or an array with columns x and y. Polygons stand at their centroids.
+        kernel: "matern12", "matern32", "matern52" or "se", from the roughest surface to the smoothest.
+        lengthscale: In the units of the coordinates.
+        sigma_spatial: The sd at any one place.
+        draws: The number of independent surfaces, if more than one is wanted.
+        seed: A number for repeatable results, or a NumPy Generator to draw from.
+
+    Returns:
+        A value for each unit or, with `draws`, a column of them for each draw.
+    """
+    require_choice("kernel", kernel, KERNELS)
+    require_numbers(0, lengthscale=lengthscale, sigma_spatial=sigma_spatial)
+    require_positive("lengthscale", lengthscale)
+    require_count("draws", count := 1 if draws is None else draws, 1)
+    points, rng = points_of(units), generator(seed)
+    if sigma_spatial == 0:
+        values = np.zeros((len(points), count))
+    else:
+        sites, site = np.unique(points[:, 0] + 1j * points[:, 1], return_inverse=True)  # far faster than by rows
+        values = _standard(kernel, np.column_stack([sites.real, sites.imag]), lengthscale, count, rng)[site]
+    return sigma_spatial * (values[:, 0] if draws is None else values)
+
+
+def _standard(kernel: str, sites: Array, lengthscale: float, count: int, rng: np.random.Generator) -> Array:
+    if len(sites) > _MOST_EXACT:
+        return np.column_stack([banded_surface(kernel, sites / lengthscale, rng) for _ in range(count)])
+    # Pivoting lets the factorisation stop where a smooth kernel's matrix runs out of rank.
+    root, pivots, rank, _ = lapack.dpstrf(correlation(kernel, sites, sites, lengthscale).T, lower=1, overwrite_a=1)
+    return (np.tril(root)[:, :rank] @ rng.standard_normal((rank, count)))[np.argsort(pivots)]
