@@ -30,11 +30,13 @@ from spatialcausal.inference.recipe import recipe_of
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.stack import mixing
 from spatialcausal.plotting import BLUE, ORANGE
+from spatialcausal.simulate import car_fields, confounding_data
 
 AREAS, BATCH = 300, 10
 LINE = sparse.diags_array([np.ones(AREAS - 1)] * 2, offsets=[-1, 1], format="csr")
 GRID = np.linspace(-2, 2, 41)
 NONLINEAR = 7
+COLUMNS = {"outcome": "deaths", "covariate": "w", "exposure": "z", "true_confounder": "u"}
 MECHANISMS = {  # name, phi_u, phi_z, rho
     1: ("unconfounded", 0.5, 0.2, 0.0),
     2: ("large-scale confounder", 0.5, 0.2, 0.3),
@@ -60,22 +62,25 @@ def sigmoid(z: Array) -> Array:
     return 2 / (1 + np.exp(-6 * z)) - 1
 
 
-@cache
-def precision_root(mechanism: int) -> Array:
+def simulate(mechanism: int, replicate: int) -> pd.DataFrame:
+    rng = np.random.default_rng([mechanism, replicate])
+    theta: dict[str, Any] = dict(zip(("phi_u", "phi_z", "rho"), MECHANISMS[mechanism][1:], strict=True))
+    if mechanism not in (5, 6):
+        terms: dict[str, Any] = {"effect": sigmoid, "beta": 0} if mechanism == NONLINEAR else {}
+        data = confounding_data(LINE, **theta, **terms, seed=rng)
+        return data[list(COLUMNS)].rename(columns=COLUMNS)
+    # These two break the affine model on purpose.
+    x, (u, residual) = rng.uniform(-0.5, 0.5, AREAS), car_fields(LINE, **theta, seed=rng)
+    z = x + (u + rng.normal(size=AREAS) if mechanism == 5 else residual)
+    u = np.arctan(u) if mechanism == 6 else u
+    return pd.DataFrame({"deaths": rng.poisson(np.exp(z + x + u)), "w": x, "z": z, "u": u})
+
+
+def confounder_variances(mechanism: int) -> Array:
     _, phi_u, phi_z, rho = MECHANISMS[mechanism]
     w = LINE.toarray()
     d = np.diag(w.sum(axis=1))
-    return linalg.cholesky(np.block([[d - phi_u * w, -rho * d], [-rho * d, d - phi_z * w]]))
-
-
-def simulate(mechanism: int, replicate: int) -> pd.DataFrame:
-    rng = np.random.default_rng([mechanism, replicate])
-    x = rng.uniform(-0.5, 0.5, AREAS)
-    u, residual = linalg.solve_triangular(precision_root(mechanism), rng.normal(size=2 * AREAS)).reshape(2, -1)
-    z = x + (u + rng.normal(size=AREAS) if mechanism == 5 else residual)
-    u = np.arctan(u) if mechanism == 6 else u
-    predictor = sigmoid(z) + u if mechanism == NONLINEAR else z + x + u
-    return pd.DataFrame({"deaths": rng.poisson(np.exp(predictor)), "w": x, "z": z, "u": u})
+    return linalg.inv(np.block([[d - phi_u * w, -rho * d], [-rho * d, d - phi_z * w]])).diagonal()[:AREAS]
 
 
 @cache
@@ -166,8 +171,7 @@ def table_2(results: pd.DataFrame) -> pd.DataFrame:
 
 
 def nonlinear_study(results: pd.DataFrame) -> None:
-    variances = np.sum(linalg.inv(precision_root(NONLINEAR))[:AREAS] ** 2, axis=1)
-    truth = sigmoid(GRID) + np.log(np.exp(variances / 2).mean())
+    truth = sigmoid(GRID) + np.log(np.exp(confounder_variances(NONLINEAR) / 2).mean())
     figure, rows = Figure(figsize=(6.4, 4.4), layout="constrained"), {}
     ax = figure.subplots()
     for (estimator, fits), colour in zip(results.groupby("estimator"), (BLUE, ORANGE), strict=True):

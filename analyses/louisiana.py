@@ -10,7 +10,7 @@ from analyses.border_grid import MATERN12, Grid
 from analyses.calibration import LEVEL, ours
 from analyses.datasets import louisiana
 from analyses.output import save_table, with_sd
-from spatialcausal import border
+from spatialcausal import border, simulate
 from spatialcausal.arrays import Array
 from spatialcausal.border.sharp import chi_squared, cliff_given
 from spatialcausal.border.study import Study
@@ -32,6 +32,13 @@ def known_fit(counties: pd.DataFrame, line: shapely.LineString, lengthscale: flo
     return sc.fit(border.two_gp("outcome ~ 1", design, kernel="se", priors=priors), seed=1)
 
 
+def no_jump(points: Array, rng: np.random.Generator, count: int) -> Array:
+    """Outcomes as columns: an intercept from the published prior, one surface across the border, and noise."""
+    intercepts = rng.normal(0, 20, count)
+    surfaces = simulate.surface(points, kernel="se", lengthscale=100e3, draws=count, seed=rng)
+    return intercepts + rng.normal(surfaces, 1)
+
+
 def rates(size: Array, power: Array) -> dict[str, str]:
     return {
         name: with_sd(x.mean(), x.std() / np.sqrt(len(x))) for name, x in (("size", size), (f"power at {JUMP}", power))
@@ -43,7 +50,7 @@ def main() -> None:
     idata, rng = known_fit(counties, line, 100e3), np.random.default_rng(1)
     study, weights = Study.read(idata), border.unit_weights(idata)["weight"].to_numpy()
     theta, cliff = study.typical, cliff_given(study, study.typical)
-    reference, null = (study.null_model.simulate(theta, rng, count) for count in (3 * RUNS, RUNS))
+    reference, null = (no_jump(study.points, rng, count) for count in (3 * RUNS, RUNS))
     cases, rows = (null, null + JUMP * study.treated[:, None]), {}
     sharp = {
         "likelihood": lambda y: study.null_model.quadratic(theta, y) - study.model.quadratic(theta, y),

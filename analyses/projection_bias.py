@@ -9,19 +9,25 @@ import shapely
 
 import spatialcausal as sc
 from analyses.output import save_table, with_sd
-from spatialcausal import border
+from spatialcausal import border, simulate
 
 UNITS, REPLICATES = 600, 100
+LINE = shapely.LineString([(0, 0), (2, 0)])
 THETA = {"lengthscale": 2.0, "sigma_spatial": 1.0, "sigma_noise": 0.1}
 
 
-def estimates(seed: int) -> dict[str, float]:
+def units(seed: int) -> pd.DataFrame:
     rng = np.random.default_rng(seed)
     north = rng.random(UNITS) < 0.5
     east = rng.random(UNITS) < np.where(north, 1 / 3, 2 / 3)
-    table = pd.DataFrame({"x": east + rng.random(UNITS), "y": rng.random(UNITS) - ~north, "north": north})
-    table["outcome"] = rng.normal(table["x"], 0.1)
-    design = border.Design.from_treatment(table, "north", border=shapely.LineString([(0, 0), (2, 0)]), crs="planar")
+    points = np.column_stack([east + rng.random(UNITS), rng.random(UNITS) - ~north])
+    return simulate.border_data(
+        points, border=LINE, effect=0, baseline=lambda x, y: x, beta=0, sigma_spatial=0, sigma_noise=0.1, seed=rng
+    )
+
+
+def estimates(seed: int) -> dict[str, float]:
+    design = border.Design.from_treatment(units(seed), "treated", border=LINE, crs="planar")
     idata = sc.fit(border.two_gp("outcome ~ 1", design, priors=THETA), seed=1, draws=250)
     return {
         "distance alone": border.projected_1d(idata)["mean"],

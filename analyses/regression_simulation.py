@@ -17,7 +17,7 @@ import spatialcausal as sc
 from analyses.datasets import PLANT_COVARIATES, plant_design, plants
 from analyses.output import save_figure, save_table, with_sd
 from analyses.power_plants import BUILDERS, EIGENVECTORS
-from spatialcausal import plotting, regression
+from spatialcausal import plotting, regression, simulate
 from spatialcausal.arrays import Array
 from spatialcausal.inference.hyperparameters import lengthscale_prior
 from spatialcausal.regression.study import Study
@@ -42,7 +42,7 @@ def scenarios(study: Study) -> dict[tuple[str, str], Array]:
     extras = {"linear": 0, "interaction": z * (heat - heat[z == 1].mean()), "nonlinear": 0.5 * heat**2}
     outcomes = {}
     for (confounder, smoother), (form, extra) in product(smoothers.items(), extras.items()):
-        u = smoother @ rng.normal(z, 0.1, (len(z), REPLICATES)) / smoother.sum(axis=1, keepdims=True)
+        u = simulate.local_confounder(study.treatment, smoother, sigma_noise=0.1, draws=REPLICATES, seed=rng)
         outcomes[confounder, form] = rng.normal(linear + extra + z - 0.5 * u, 0.1)
     return outcomes
 

@@ -3,19 +3,20 @@
 The estimates are linear in the outcome, so their expectations are computed exactly and not simulated.
 """
 
+from typing import Any
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 from matplotlib.figure import Figure
-from scipy.spatial.distance import cdist
 
 import spatialcausal as sc
 from analyses.output import save_figure, save_table, with_sd
-from spatialcausal import border, plotting
+from spatialcausal import border, plotting, simulate
 from spatialcausal.arrays import Array
 
-THETA = {"lengthscale": 0.4, "sigma_spatial": 0.5, "sigma_noise": 0.1}
+THETA: dict[str, Any] = {"lengthscale": 0.4, "sigma_spatial": 0.5, "sigma_noise": 0.1}
 # Mean estimate, posterior sd and estimand, in the order of AVERAGES.
 PAPER = {
     0: "1.02 (0.14) 1.00|1.24 (0.10) 1.23|1.21 (0.10) 1.21|1.23 (0.10) 1.24|1.02 (0.14) 1.00|1.21 (0.10) 1.21",
@@ -51,9 +52,9 @@ AVERAGES = [
 def units() -> pd.DataFrame:
     rng, grid = np.random.default_rng(1), np.linspace(0, 2, 20_001)
     x, sign = rng.choice(grid, 200, p=density(grid) / density(grid).sum()), np.repeat([1, -1], 100)
-    points, effect = np.column_stack([x, sign * rng.uniform(0.05, 1, 200)]), x * (sign > 0)
-    outcome = rng.multivariate_normal(effect, 0.25 * np.exp(-cdist(points, points) / 0.4) + 0.01 * np.eye(200))
-    return pd.DataFrame(points, columns=["x", "y"]).assign(effect=effect, outcome=outcome)
+    points, axis = np.column_stack([x, sign * rng.uniform(0.05, 1, 200)]), shapely.LineString([(0, 0), (2, 0)])
+    data = simulate.border_data(points, border=axis, effect=lambda x, y: x, beta=0, **THETA, seed=rng)
+    return data.assign(effect=data["true_effect"] * data["treated"])
 
 
 def fit(table: pd.DataFrame, wiggles: int) -> object:
