@@ -60,7 +60,7 @@ def posterior(study: Study, outcomes: Array) -> tuple[Array, Array]:
         covariance, scores = np.linalg.inv(design.T @ solved), solved.T @ outcomes
         squares = np.sum(outcomes * factor.solve(outcomes), axis=0) - np.sum(scores * (covariance @ scores), axis=0)
         log_noise = np.log(squares / (n - k)) / 2 + LOG_SCALES[:, None]
-        deviance = factor.log_determinant - np.linalg.slogdet(covariance)[1] + 2 * (n - k) * log_noise
+        deviance = factor.log_determinant() - np.linalg.slogdet(covariance)[1] + 2 * (n - k) * log_noise
         deviance += squares * np.exp(-2 * log_noise) + (log_noise - even_share) ** 2
         if node:
             deviance += (log_noise + node[-1] / 2 - even_share) ** 2 + sum((x / prior.log_sd) ** 2 for x in node[:-1])

@@ -19,6 +19,8 @@ from spatialcausal.inputs.shapes import parts_of
 BLUE, ORANGE, GREEN, PINK, SKY, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#777777"
 PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, GREY)
 
+_MOST_DOTS = 50_000
+
 
 def axes(ax: Axes | None) -> Axes:
     if ax is None:
@@ -112,7 +114,14 @@ class Map:
             )
 
     def scatter(self, points: Array, **style: Any) -> Any:
-        return self.ax.scatter(*self._place(points).T, **{"s": self._dot_size, "linewidths": 0, **style})
+        """Of very many points it draws the largest, or if all are alike a random share, and says so."""
+        style = {"s": self._dot_size, "linewidths": 0, **style}
+        if len(points) > _MOST_DOTS:
+            shown = np.lexsort([np.random.default_rng(0).random(len(points)), style["s"] + 0 * points[:, 0]])
+            shown = shown[-_MOST_DOTS:]
+            points, style = points[shown], {key: x[shown] if np.ndim(x) else x for key, x in style.items()}
+            self.ax.set_title("some units not drawn", loc="right", y=0, fontsize="x-small", backgroundcolor="white")
+        return self.ax.scatter(*self._place(points).T, **style)
 
     def label(self, point: Array, words: object) -> None:
         self.ax.annotate(text(words), tuple(self._place(point)), ha="center", va="center", fontsize="small")

@@ -9,13 +9,14 @@ from spatialcausal.border.falsification import covariate_check, density_check, s
 from spatialcausal.border.models import many_regions, one_gp, two_gp
 from spatialcausal.border.placebos import placebo_check
 from spatialcausal.border.planning import detectable_jump, power
-from spatialcausal.border.plots import plot_cliff, plot_lates, plot_map, plot_pairs, plot_unit_weights
+from spatialcausal.border.plots import plot_cliff, plot_comparison, plot_lates, plot_map, plot_pairs, plot_unit_weights
 from spatialcausal.border.projection import projected_1d, projected_1d_weights
 from spatialcausal.border.regions import Regions
 from spatialcausal.border.results import (
     border_weights,
     cliff,
     cliff_summary,
+    compare,
     late,
     summary,
     unit_weight_draws,
@@ -33,6 +34,7 @@ __all__ = [
     "checks",
     "cliff",
     "cliff_summary",
+    "compare",
     "constancy_test",
     "covariate_check",
     "density_check",
@@ -43,6 +45,7 @@ __all__ = [
     "pairs",
     "placebo_check",
     "plot_cliff",
+    "plot_comparison",
     "plot_lates",
     "plot_map",
     "plot_pairs",

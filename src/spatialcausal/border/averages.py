@@ -9,9 +9,10 @@ import shapely
 from scipy import linalg
 
 from spatialcausal.arrays import Array
+from spatialcausal.border.density import kernel_density
 from spatialcausal.border.study import Study
 from spatialcausal.errors import InputError, require_choice, require_positive
-from spatialcausal.gaussian.kernels import correlate
+from spatialcausal.gaussian.sites import distinct_rows
 from spatialcausal.inputs.polyline import Polyline
 from spatialcausal.inputs.shapes import ShapesLike, as_shapes, merged_area
 
@@ -82,7 +83,7 @@ def weights_for(study: Study, average: Average) -> Weights:
     lengthscale = typical_lengthscale(study)
     within = average.within or default_reach(study)
     sources = study.points if average.name == "projected" else _land_grid(study, average, within)
-    along, away = study.line.project(sources)
+    along, away = study.projection if average.name == "projected" else study.line.project(sources)
     if not (near := away <= within).any():
         raise InputError(
             f"Nothing lies within {within:,.4g} {study.plane.unit} of the border. Raise within, or check the mask."
@@ -129,9 +130,7 @@ def inverse_variance(covariance: Array) -> Array:
 
 def _density(study: Study, average: Average, places: Array) -> Array:
     if average.density is None:
-        # Scott's rule, with one bandwidth for both axes so that rotating the map changes nothing.
-        bandwidth = np.sqrt(study.points.var(axis=0).mean()) * len(study.points) ** (-1 / 6)
-        return correlate("se", places, study.points, bandwidth, np.ones(len(study.points)))
+        return kernel_density(study.points, places)
     values = np.asarray(average.density(*study.plane.unproject(places).T), dtype=float)
     if values.shape != (len(places),) or not (np.isfinite(values).all() and values.min() >= 0 and values.any()):
         raise InputError("density(x, y) must give a finite number for each point, none negative and not all zero.")
@@ -174,6 +173,6 @@ def _merged(study: Study, along: Array, masses: Array, lengthscale: float) -> We
     extent = np.hypot(*np.ptp(study.line.at(along), axis=0)) or lengthscale
     width = max(min(lengthscale / 50, extent / 300), extent / 1500)
     cells = np.column_stack([study.line.part_at(along), np.floor(along / width + 0.318)])
-    cell = np.unique(cells, axis=0, return_inverse=True)[1]
+    cell = distinct_rows(cells)[1]
     totals = np.bincount(cell, masses)
     return Weights(np.bincount(cell, masses * along) / totals, totals)

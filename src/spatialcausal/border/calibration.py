@@ -6,7 +6,7 @@ from scipy import optimize, special
 
 from spatialcausal.arrays import Array
 from spatialcausal.border.averages import DEFAULT_AVERAGE, AverageLike, Weights
-from spatialcausal.border.effects import Late, conditional_for, late_for, resolve
+from spatialcausal.border.effects import Late, conditional_for, late_for, name_of, resolve
 from spatialcausal.border.study import Study, Surfaces
 from spatialcausal.errors import require_choice, require_count
 from spatialcausal.inference.hyperparameters import log_draws
@@ -15,7 +15,7 @@ from spatialcausal.inference.summaries import Row, from_moments, tails
 from spatialcausal.progress import step
 
 _BOOTSTRAP_THETAS = 20
-_BATCH = 1000
+_BATCH, _BATCH_VALUES = 1000, 20_000_000
 
 
 def default_method(study: Surfaces) -> str:
@@ -78,12 +78,12 @@ def calibrated_test(
     study = Study.read(idata)
     method = default_method(study) if method is None else method
     require_choice("method", method, ("robust", "paper", "bootstrap"))
-    (name, weights), late = resolve(study, average), late_for(study, average)
+    name, late = name_of(average), late_for(study, average)
     sds, estimate = null_sds(late, method), late.mean.mean()
     null_sd, bounds, p = np.sqrt(np.mean(sds**2)), inverted(late.mean, sds, prob), p_value(late.mean, sds)
     if method == "bootstrap":
         require_count("simulations", simulations, 100)
-        simulated, p = _bootstrap(study, weights, simulations, study.record.rng(3, seed))
+        simulated, p = _bootstrap(study, resolve(study, average)[1], simulations, study.record.rng(3, seed))
         null_sd, reach = simulated.std(), np.quantile(np.abs(simulated), prob)
         bounds = estimate - reach, estimate + reach
     result = {"estimate": estimate, "null_sd": null_sd, "lower": bounds[0], "upper": bounds[1], "p_value": p}
@@ -95,8 +95,10 @@ def representative_draws(study: Study, count: int) -> Array:
     return np.unique(draws[np.linspace(0, len(draws) - 1, count, dtype=int)], axis=0)
 
 
-def batch_sizes(total: int) -> list[int]:
-    return [min(_BATCH, total - start) for start in range(0, total, _BATCH)]
+def batch_sizes(total: int, units: int) -> list[int]:
+    """How many outcomes to simulate at a time."""
+    size = int(np.clip(_BATCH_VALUES // units, 1, _BATCH))
+    return [min(size, total - start) for start in range(0, total, size)]
 
 
 def _bootstrap(study: Study, weights: Weights, simulations: int, rng: np.random.Generator) -> tuple[Array, float]:
@@ -104,7 +106,7 @@ def _bootstrap(study: Study, weights: Weights, simulations: int, rng: np.random.
     with step("Simulating from the null model", len(thetas)) as tick:
         for log_theta, share in zip(thetas, np.array_split(np.arange(simulations), len(thetas)), strict=True):
             u = conditional_for(study, log_theta[None], weights).mean_unit_weights()[:, 0]
-            for size in batch_sizes(len(share)):
+            for size in batch_sizes(len(share), len(u)):
                 simulated.append(u @ study.null_model.simulate(study.null_theta(log_theta), rng, size))
                 exceeding += np.sum(np.abs(simulated[-1]) >= abs(u @ study.model.y))
             tick()

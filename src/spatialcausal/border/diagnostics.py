@@ -12,6 +12,7 @@ from spatialcausal.border.falsification import covariate_check, density_check, s
 from spatialcausal.border.placebos import placebo_check
 from spatialcausal.border.study import Study
 from spatialcausal.errors import InputError, listing
+from spatialcausal.gaussian.sites import distinct_rows
 from spatialcausal.inference.checks import Check, fit_checks
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.stack import ArvizData
@@ -42,7 +43,7 @@ def checks(idata: ArvizData, *, thorough: bool = False) -> list[Check]:
 
 
 def _spacing(points: Array) -> float:
-    sites = np.unique(points, axis=0)
+    sites = distinct_rows(points)[0]
     return float(np.median(KDTree(sites).query(sites, k=2)[0][:, 1])) if len(sites) > 1 else 0.0
 
 

@@ -19,6 +19,7 @@ from spatialcausal.inference.checks import Check
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inputs.shapes import parts_of
+from spatialcausal.memory import require_memory
 from spatialcausal.parallel import run_each
 
 TESTS = ("average", "chi_squared", "likelihood")
@@ -41,6 +42,7 @@ def placebo_check(idata: ArvizData, *, angles: int = 180, simulations: int = 400
     require_count("angles", angles, 1)
     require_count("simulations", simulations, 100)
     study, degrees = Study.read(idata), np.arange(1, angles + 1) * 180 / angles
+    require_memory(80 * len(study.points) * simulations, "The placebo tests", "Lower simulations, or use fewer units.")
     rng, chunks = study.record.rng(5, seed), np.array_split(degrees, -(-angles // _CHUNK))
     tasks = [
         (*setting, chunk) for side in (0, 1) for setting in [_region(study, side, simulations, rng)] for chunk in chunks

@@ -14,6 +14,7 @@ from spatialcausal.border.averages import AVERAGES, DEFAULT_AVERAGE, AverageLike
 from spatialcausal.border.effects import late_for
 from spatialcausal.border.study import Study
 from spatialcausal.errors import require_choice
+from spatialcausal.inference.comparison import Fits, named
 from spatialcausal.inference.stack import ArvizData
 
 
@@ -64,6 +65,14 @@ def plot_lates(idata: ArvizData, *, prob: float = 0.95, ax: Axes | None = None) 
     table = results.summary(idata, prob=prob).loc[[f"late_{name}" for name in AVERAGES]]
     table.index = [name.replace("_", " ") for name in AVERAGES]
     return plotting.forest(table, _jump_label(Study.read(idata)), prob, ax)
+
+
+def plot_comparison(
+    fits: Fits, average: AverageLike = DEFAULT_AVERAGE, *, prob: float = 0.95, ax: Axes | None = None
+) -> Axes:
+    """A forest plot of `compare`."""
+    label = _jump_label(Study.read(next(iter(named(fits, "border").values()))))
+    return plotting.forest(results.compare(fits, average, prob=prob), label, prob, ax)
 
 
 def plot_unit_weights(idata: ArvizData, average: AverageLike = DEFAULT_AVERAGE, *, ax: Axes | None = None) -> Axes:

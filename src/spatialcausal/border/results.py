@@ -11,12 +11,13 @@ from spatialcausal.border.calibration import default_method, summary_row
 from spatialcausal.border.effects import GROUP, conditional_for, draws_for, late_for, name_of, resolve
 from spatialcausal.border.study import Study, Surfaces
 from spatialcausal.inference.checks import mixing_columns
+from spatialcausal.inference.comparison import Fits, comparison_table
 from spatialcausal.inference.hyperparameters import log_draws
 from spatialcausal.inference.pointwise import with_leave_one_out
 from spatialcausal.inference.record import Record, flatten
 from spatialcausal.inference.stack import ArvizData
-from spatialcausal.inference.summaries import from_moments, hyperparameter_rows, summary_table
-from spatialcausal.memory import require_memory
+from spatialcausal.inference.summaries import Row, from_moments, hyperparameter_rows, summary_table
+from spatialcausal.inference.thinning import bounded_draws
 
 
 def cliff(idata: ArvizData) -> xr.DataArray:
@@ -81,6 +82,15 @@ def summary(idata: ArvizData, average: AverageLike | None = None, *, prob: float
     return mixing_columns(record, summary_table(rows | hyperparameter_rows(record, prob)))
 
 
+def compare(fits: Fits, average: AverageLike = DEFAULT_AVERAGE, *, prob: float = 0.95) -> pd.DataFrame:
+    """One average of the jump in each of several fits, given as a list or by name."""
+
+    def row(idata: ArvizData) -> Row:
+        return summary(idata, average, prob=prob).iloc[0][["mean", "sd", "lower", "upper", "prob_positive"]].to_dict()
+
+    return comparison_table(fits, "border", row, ("outcome", "labels"))
+
+
 def with_log_likelihood(idata: ArvizData) -> ArvizData:
     """A copy of the fit with each unit's log density given all the others, for `az.loo` and `az.compare`."""
     record = Record.read(idata, "border")
@@ -107,9 +117,7 @@ def unit_weights(idata: ArvizData, average: AverageLike = DEFAULT_AVERAGE) -> gp
 
 
 def unit_weight_draws(idata: ArvizData, average: AverageLike = DEFAULT_AVERAGE) -> xr.DataArray:
-    """The unit weights for each draw, with units in the order of `unit_weights`."""
-    study = Study.read(idata)
-    needed = 24 * len(study.points) * study.record.posterior["cliff"][..., 0].size
-    require_memory(needed, "Every draw of the unit weights", "Thin the draws, or use unit_weights for their mean.")
+    """The unit weights for each draw, with units in the order of `unit_weights`. A large fit's draws are thinned."""
+    study = Study(bounded_draws(Record.read(idata, "border")))
     weights = conditional_for(study, log_draws(study.record), resolve(study, average)[1]).unit_weights(0)
     return study.record.label(weights, "unit_weight", unit=np.asarray(study.record.index))

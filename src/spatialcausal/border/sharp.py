@@ -14,6 +14,7 @@ from spatialcausal.border.study import Study
 from spatialcausal.errors import InputError, require_choice, require_count
 from spatialcausal.gaussian.conditional import Conditional, condition, symmetric_root
 from spatialcausal.inference.stack import ArvizData
+from spatialcausal.memory import require_memory
 from spatialcausal.progress import step
 
 _THETAS = 10
@@ -23,6 +24,11 @@ Bootstrap = Callable[[Study, Array, int, np.random.Generator], tuple[float, Arra
 
 
 def cliff_given(study: Study, log_theta: Array) -> Conditional:
+    require_memory(
+        50 * len(study.points) * len(study.sentinels),
+        "Every unit's weight at every sentinel",
+        "Fit with fewer sentinels.",
+    )
     return condition(study.model, log_theta[None], study.jumps([study.cliff]))
 
 
@@ -53,7 +59,7 @@ def _likelihood(study: Study, log_theta: Array, count: int, rng: np.random.Gener
     def gain(outcomes: Array) -> Array:
         return (null.quadratic(null_theta, outcomes) - study.model.quadratic(log_theta, outcomes)) / 2
 
-    simulated = np.concatenate([gain(null.simulate(null_theta, rng, size)) for size in batch_sizes(count)])
+    simulated = np.concatenate([gain(null.simulate(null_theta, rng, size)) for size in batch_sizes(count, len(null.y))])
     # Flat priors leave the log-likelihoods' difference with an arbitrary constant, so it is measured from its mean.
     return gain(null.y[:, None])[0] - simulated.mean(), simulated - simulated.mean()
 

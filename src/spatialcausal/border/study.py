@@ -16,7 +16,7 @@ from spatialcausal.gaussian.model import LinearModel, Part
 from spatialcausal.gaussian.sites import Noise
 from spatialcausal.gaussian.structure import Field, Readings
 from spatialcausal.gaussian.surfaces import plain_surfaces, surfaces
-from spatialcausal.inference.hyperparameters import log_draws
+from spatialcausal.inference.hyperparameters import log_medians
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inputs.coordinates import Plane
@@ -60,8 +60,7 @@ class Surfaces:
 
     @cached_property
     def typical(self) -> Array:
-        """`log_theta` at the posterior medians."""
-        return np.median(log_draws(self.record), axis=0)
+        return log_medians(self.record)
 
     def means(self, places: Array, region: Array, *, null: bool = False) -> Array:
         """The columns of the intercepts, then of any linear trends."""
@@ -188,7 +187,7 @@ class Study(Surfaces):
     def land(self) -> shapely.Geometry:
         if len(self.regions):
             return shapely.union_all(self.regions)
-        return shapely.convex_hull(shapely.multipoints(self.points))
+        return shapely.convex_hull(shapely.linestrings(self.points))  # far quicker to make than so many points
 
     @cached_property
     def projection(self) -> tuple[Array, Array]:

@@ -38,7 +38,7 @@ def checks(idata: ArvizData, *, unrestricted: ArvizData | None = None) -> list[C
         found += [_rho_learned(study), _effect_by_rho(study)]
     seen = study.outcome.status == OBSERVED
     if "edges" in study.record.data and study.adjacency[seen][:, seen].nnz:
-        found.append(residual_check(study))
+        found.append(residual_check(study.complete))
     return found
 
 

@@ -12,11 +12,14 @@ from spatialcausal.gaussian.spectrum import neighbor_counts
 from spatialcausal.inference.flat_model import FlatModel
 from spatialcausal.inference.recipe import Recipe, Settings
 from spatialcausal.inference.record import Record
+from spatialcausal.inference.thinning import GROUP as THINNED
+from spatialcausal.inference.thinning import thinning
 from spatialcausal.memory import require_memory
 
 _TUNE = 300
 _LARGE_GRAPH = 1000  # areas. Smaller graphs say less about rho, so they need more and finer steps.
 _TOLERANCE = 0.01
+_BYTES_PER_AREA = 15_000  # for the sparse factorisations and the sampler
 _LARGE = ("latent", "confounder", "latent_exposure")
 
 
@@ -30,18 +33,28 @@ class ConfoundingRecipe(Recipe):
         self.draws, self._target_accept = (2000, 0.9) if delicate else (1000, 0.8)
 
     def sample(self, model: pm.Model, settings: Settings) -> Record:
-        areas = len(self.record.outcome)
+        areas, count = len(self.record.outcome), settings.chains * settings.draws
+        every = thinning(count, areas) if self.rule is not None else 1
         require_memory(
-            50 * areas * settings.chains * (settings.draws + (settings.tune or _TUNE)) * (self.rule is not None),
-            f"Keeping {settings.chains} chains of {settings.draws:,} draws for {areas:,} areas",
-            "Lower draws or chains.",
+            areas * (_BYTES_PER_AREA + 30 * count / every) * (self.rule is not None),
+            f"A confounder for {areas:,} areas",
+            "Use fewer areas, or larger ones.",
         )
         fast = density(self.shortcut.compile(model), self.constants) if self.shortcut.applies(model) else None
-        groups = FlatModel(model, {}).sample(settings, tune=_TUNE, target_accept=self._target_accept, density=fast)
-        posterior = groups["posterior"]
-        # These are nearly all of the file, and single precision is far finer than their Monte Carlo error.
-        large = {name: posterior[name].astype(np.float32) for name in _LARGE if name in posterior}
-        return self.adopt(groups | {"posterior": posterior.assign(large)}, settings.seed)
+        groups = FlatModel(model, {}).sample(
+            settings,
+            tune=_TUNE,
+            target_accept=self._target_accept,
+            density=fast,
+            large=_LARGE if self.rule is not None else (),
+            every=every,
+        )
+        large = groups.pop(THINNED)
+        if every == 1:
+            return self.adopt(groups | {"posterior": groups["posterior"].merge(large)}, settings.seed)
+        record = self.adopt(groups | {THINNED: large.drop_vars("latent")}, settings.seed)
+        note = f"Each area's confounder was kept at one draw in {every}, and everything else at all of them."
+        return record.with_meta(notes=[*record.meta["notes"], note])
 
     def adopt(self, groups: dict[str, xr.Dataset], seed: int) -> Record:
         record = Record({**groups, **self.record.groups}, self.record.meta).with_meta(seed=seed)

@@ -23,7 +23,7 @@ def _link_scale(study: Study) -> str:
 
 def effect_label(study: Study, per: str, ratio: bool) -> str:
     meta = study.record.meta
-    what = f"{study.outcome.ratio_name} of {meta['outcome']}".replace("_", " ", 1).capitalize()
+    what = f"{str(study.outcome.ratio_name).replace('_', ' ').capitalize()} of {meta['outcome']}"
     return plotting.text(f"{what if ratio else f'Change in {_link_scale(study)}'}\nper {per} of {meta['exposure']}")
 
 

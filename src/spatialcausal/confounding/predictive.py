@@ -1,4 +1,7 @@
-"""The groups that ArviZ needs for model comparison and predictive checks."""
+"""The groups that ArviZ needs for model comparison and predictive checks.
+
+Where the confounder was thinned, the copy holds only the draws that have it.
+"""
 
 import numpy as np
 
@@ -19,7 +22,7 @@ def with_log_likelihood(idata: ArvizData) -> ArvizData:
 
     A censored area has the log probability of its range. An area with no outcome is left out.
     """
-    study = Study.read(idata)
+    study = Study.read(idata).complete
     _require_room(study)
     arguments, scales = study.outcome.kernel_arguments(), study.scale_draws()
     informative = np.flatnonzero(study.outcome.status != likelihoods.MISSING)
@@ -34,7 +37,7 @@ def with_log_likelihood(idata: ArvizData) -> ArvizData:
 
 def with_posterior_predictive(idata: ArvizData, *, seed: int | None = None) -> ArvizData:
     """A copy of the fit with a new, uncensored outcome for each draw and area, given the confounder."""
-    study = Study.read(idata)
+    study = Study.read(idata).complete
     _require_room(study)
     rng, scales = study.record.rng(4, seed), study.scale_draws()
     values: Array = np.concatenate(

@@ -62,7 +62,7 @@ def exposure_response(idata: ArvizData, exposures: Sequence[float] | Array | Non
     For counts it is a rate, relative to the expected count; for the binomial family, a probability. The
     default `exposures` span the middle 98% of the observed ones.
     """
-    study = Study.read(idata)
+    study = Study.read(idata).complete
     grid = _grid(study, exposures)
     means = []
     for rows in study.batches():
@@ -94,9 +94,10 @@ def _grid(study: Study, exposures: Sequence[float] | Array | None) -> Array:
 def confounder(idata: ArvizData) -> xr.DataArray:
     """Draws of each area's confounder on the link scale.
 
-    Every draw is centred on its mean over the areas, which the data cannot tell from the intercept.
+    Every draw is centred on its mean over the areas, which the data cannot tell from the intercept. Past about
+    8,000 areas, only some of the draws have a confounder.
     """
-    study = Study.read(idata)
+    study = Study.read(idata).complete
     if not study.has_confounder:
         raise InputError("The nonspatial model has no confounder. Fit affine_car or spatial_car.")
     draws = study.record.flat("confounder")

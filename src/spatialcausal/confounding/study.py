@@ -8,14 +8,16 @@ from scipy import sparse
 
 from spatialcausal.arrays import Array
 from spatialcausal.confounding.families import Outcome
+from spatialcausal.confounding.joint import HYPER
 from spatialcausal.confounding.splines import Curve, Spline
 from spatialcausal.gaussian.spectrum import neighbor_counts
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.stack import ArvizData
+from spatialcausal.inference.thinning import complete_draws
 from spatialcausal.inputs.neighbors import stored_adjacency
 from spatialcausal.inputs.places import Places
 
-THETA = {"sigma_u": 1.0, "sigma_z": 1.0, "phi_u": 0.0, "phi_z": 0.0, "rho": 0.0}  # with their values when absent
+THETA = dict(list(HYPER.items())[:5])  # those of the joint precision, with their values when absent
 
 
 class Study:
@@ -37,6 +39,11 @@ class Study:
     @classmethod
     def read(cls, idata: ArvizData) -> "Study":
         return cls(Record.read(idata, "confounding"))
+
+    @cached_property
+    def complete(self) -> "Study":
+        """The study at the draws that have each area's confounder."""
+        return Study(complete_draws(self.record))
 
     @cached_property
     def adjacency(self) -> sparse.csr_array:

@@ -67,7 +67,7 @@ class TabulatedLikelihood:
         return self.model.combine(log_theta, statistics)
 
     def log_posterior(self, position: Array) -> tuple[float, Array]:
-        """Up to a constant, for the free entries of `log_theta`, if their priors are the normals that guide the table."""
+        """Up to a constant, for the free entries of `log_theta` under the normal priors that guide the table."""
         log_theta = self._centre.copy()
         log_theta[self.free] = position
         log_likelihood, gradient = self(log_theta)
@@ -116,7 +116,7 @@ class TabulatedLikelihood:
         return best, free & (np.abs(best - self.mode) > 0.75 * _SEARCH)
 
     def straightening(self) -> Callable[[Array], tuple[Array, Array]]:
-        """A change of variables for the sampler: the free entries of `log_theta` and their Jacobian matrix, whose determinant is 1.
+        """A change of variables that keeps volume: the free entries of `log_theta`, and their Jacobian matrix.
 
         Given a part's shape, the data fix its overall scale tightly, along a ridge that bends as the noise
         trades off with the field. Measuring the scale from that ridge removes the bend.

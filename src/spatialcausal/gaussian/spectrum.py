@@ -8,6 +8,7 @@ from scipy.sparse.linalg import eigsh
 from spatialcausal.arrays import Array
 from spatialcausal.gaussian.sparse import SparseCholesky
 from spatialcausal.progress import step
+from spatialcausal.threads import in_threads
 
 _NODES = np.tanh(np.linspace(-6, 6, 37))
 _PROBES = np.tanh(np.linspace(-6.5, 6.5, 53))
@@ -33,11 +34,8 @@ def spectral_rule(adjacency: sparse.csr_array) -> tuple[Array, Array]:
     middle, half_range = (1 + lowest) / 2, (1 - lowest) / 2
     identity = sparse.eye_array(size)
     centred = (normalised - middle * identity) / half_range
-    exact = []
-    with step("Tabulating the log-determinant", len(_PROBES)) as tick:
-        for a in _PROBES:
-            exact.append(SparseCholesky(identity - a * centred).log_determinant)
-            tick()
+    with step("Tabulating the log-determinant"):
+        exact = in_threads(lambda a: SparseCholesky(identity - a * centred).log_determinant, _PROBES)
     # Each component other than an island has one eigenvalue of exactly 1.
     ones = connected_components(adjacency, return_labels=False) - np.sum(adjacency.sum(axis=1) == 0)
     nodes = np.append(-1, _NODES)

@@ -30,7 +30,7 @@ def comparison_table(fits: Fits, question: str, row: Callable[[ArvizData], Row],
     fits = named(fits, question)
     records = [Record.read(idata, question) for idata in fits.values()]
     for key in shared:
-        if len(values := {record.meta[key] for record in records}) > 1:
+        if len(values := {str(record.meta[key]) for record in records}) > 1:
             warn(f"The fits differ in their {key} ({listing(sorted(values))}), so their effects may not be comparable.")
     table = pd.DataFrame([row(idata) for idata in fits.values()], index=pd.Index(list(fits), name="model"))
     table["converged"] = [all(check.verdict == "pass" for check in fit_checks(record)) for record in records]

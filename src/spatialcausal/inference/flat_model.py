@@ -5,8 +5,9 @@ would, takes longer than sampling it, so PyTensor's C backend runs it instead.
 """
 
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -24,9 +25,10 @@ from pytensor.tensor import TensorVariable
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError
-from spatialcausal.inference.nuts import NO_DENSITY, Density, for_nutpie, run_nuts
+from spatialcausal.inference.nuts import NO_DENSITY, Density, Recorder, for_nutpie, run_nuts
 from spatialcausal.inference.recipe import Settings
 from spatialcausal.inference.stack import quiet_compiler
+from spatialcausal.inference.thinning import GROUP as THINNED
 from spatialcausal.progress import step
 
 
@@ -84,25 +86,65 @@ class FlatModel:
         return float(logp), gradient
 
     def sample(
-        self, settings: Settings, *, tune: int, target_accept: float, density: Density | None = None
+        self,
+        settings: Settings,
+        *,
+        tune: int,
+        target_accept: float,
+        density: Density | None = None,
+        large: Collection[str] = (),
+        every: int = 1,
     ) -> dict[str, xr.Dataset]:
-        """`density` is a faster equal of the model's own, which releases the interpreter while it works."""
+        """`density` is a faster equal of the model's own, which releases the interpreter while it works.
+
+        The `large` variables get a group of their own, with one draw in `every`. They are in single precision,
+        which is far finer than their Monte Carlo error.
+        """
         if not np.isfinite((density or self.density)(self.start)[0]):
             raise InputError(NO_DENSITY)
-        compiled = for_nutpie(density or self.density, self.start, 1)
+        warm_up, names = settings.tune or tune, [variable.name for variable in self._outputs]
+        drawn: dict[int, dict[str, list[Array]]] = {}
+        keys = count()
+
+        def recorder() -> Recorder:
+            columns, numbers = drawn.setdefault(key := next(keys), {name: [] for name in names}), count(-warm_up)
+
+            def record(position: Array) -> Array:
+                if (number := next(numbers)) >= 0:
+                    for name, value in zip(names, self._expand(np.array(position)), strict=True):
+                        if name not in large:
+                            columns[name].append(value)
+                        elif number % every == 0:
+                            columns[name].append(value.astype(np.float32))
+                return np.array([key, number], dtype=float)
+
+            return record
+
+        compiled = for_nutpie(density or self.density, self.start, 1, recorder)
         groups = run_nuts(compiled, settings, tune=tune, target_accept=target_accept, cores=None if density else 1)
-        return groups | {"posterior": self.constrain(groups["posterior"]["z"].values)}
+        receipts = groups["posterior"]["z"].values
+        if not (receipts[..., 1] == np.arange(settings.draws)).all():
+            raise RuntimeError("This version of nutpie does not report each draw once, in order.")
+        for group, gap in (("posterior", 1), (THINNED, every)):
+            own = [name for name in names if (name in large) == (group == THINNED)]
+            columns = {name: np.array([drawn[key].pop(name) for key in receipts[:, 0, 0]]) for name in own}
+            groups[group] = self._labelled(columns, settings.chains, np.arange(0, settings.draws, gap))
+        return groups
 
     def constrain(self, positions: Array) -> xr.Dataset:
-        chains, draws, _ = positions.shape
-        columns = [np.empty((chains, draws, *x.shape), x.dtype) for x in self._expand(positions[0, 0].copy())]
-        for index in np.ndindex(chains, draws):
-            for column, value in zip(columns, self._expand(positions[index].copy()), strict=True):
-                column[index] = value
-        posterior = xr.Dataset(coords={"chain": np.arange(chains), "draw": np.arange(draws)})
-        for variable, column in zip(self._outputs, columns, strict=True):
-            named = self._model.named_vars_to_dims.get(variable.name) or [None] * variable.ndim
-            dims = [dim or f"{variable.name}_dim_{axis}" for axis, dim in enumerate(named)]
-            posterior[variable.name] = ("chain", "draw", *dims), column
-        labels = {dim: list(values) for dim, values in self._model.coords.items() if values and dim in posterior.dims}
-        return posterior.assign_coords(labels)
+        """The model's variables at positions that are by chain and draw."""
+        chains, draws, size = positions.shape
+        values = zip(*(self._expand(position.copy()) for position in positions.reshape(-1, size)), strict=True)
+        columns = {
+            variable.name: np.reshape(column, (chains, draws, *column[0].shape))
+            for variable, column in zip(self._outputs, values, strict=True)
+        }
+        return self._labelled(columns, chains, np.arange(draws))
+
+    def _labelled(self, columns: Mapping[str, Array], chains: int, draws: Array) -> xr.Dataset:
+        group = xr.Dataset(coords={"chain": np.arange(chains), "draw": draws})
+        for name, column in columns.items():
+            named = self._model.named_vars_to_dims.get(name) or [None] * (column.ndim - 2)
+            group[name] = ("chain", "draw", *(dim or f"{name}_dim_{axis}" for axis, dim in enumerate(named))), column
+        labels = {dim: list(values) for dim, values in self._model.coords.items() if values and dim in group.dims}
+        return group.assign_coords(labels)

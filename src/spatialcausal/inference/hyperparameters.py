@@ -50,3 +50,8 @@ def variance_prior(residual: float) -> LogNormal:
 def log_draws(record: Record) -> Array:
     """A row of log hyperparameters for each draw."""
     return np.log(np.column_stack([record.flat(name) for name in record.meta["hyperparameters"]]))
+
+
+def log_medians(record: Record) -> Array:
+    """`log_theta` at the posterior medians."""
+    return np.median(log_draws(record), axis=0)

@@ -18,6 +18,7 @@ from spatialcausal.progress import step
 from spatialcausal.threads import own_threads
 
 Density = Callable[[Array], tuple[float, Array]]
+Recorder = Callable[[Array], Array]
 NO_DENSITY = "The model has no finite density at its starting point. Check any priors you set."
 
 _CAUTIOUS = 0.97
@@ -68,14 +69,23 @@ def _run(compiled: Any, settings: Settings, cores: int, description: str) -> dic
     }
 
 
-def for_nutpie(density: Density, start: Array, jitter: float) -> Any:
-    """A model whose one variable, `z`, is the position. Each chain starts within `jitter` of `start`."""
+def for_nutpie(density: Density, start: Array, jitter: float, recorder: Callable[[], Recorder] | None = None) -> Any:
+    """A model whose one variable, `z`, is the position. Each chain starts within `jitter` of `start`.
+
+    `recorder` gives each chain a function that sees every position, warm-up included. `z` is then the two numbers
+    that this returns.
+    """
+
+    def expansion(*_: int) -> Callable[[Array], dict[str, Array]]:
+        record = recorder() if recorder else np.array
+        return lambda z: {"z": record(z)}
+
     return from_pyfunc(
         len(start),
         lambda: density,
-        lambda *_: lambda z: {"z": np.array(z)},
+        expansion,
         [np.dtype(float)],
-        [start.shape],
+        [(2,) if recorder else start.shape],
         ["z"],
         make_initial_point_fn=lambda seed: start + np.random.default_rng(seed).uniform(-jitter, jitter, len(start)),
     )

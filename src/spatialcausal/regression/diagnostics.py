@@ -8,8 +8,9 @@ from spatialcausal.inference.checks import Check, autocorrelation_check, fit_che
 from spatialcausal.inference.record import flatten
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.regression.study import Study
+from spatialcausal.regression.weights import weight_statistics
 
-_SIMULATIONS = 200
+_SIMULATIONS, _MOST_VALUES = (40, 200), 10_000_000
 _LOOSE = 0.1  # standard deviations: the usual limit for calling a covariate balanced
 _FEW_UNITS = 30
 
@@ -30,7 +31,8 @@ def _residuals(study: Study) -> list[Check]:
     model, nodes = study.model, study.record.data["node"].values
     if not (graph := study.adjacency[nodes][:, nodes]).nnz:
         return []
-    outcomes = np.column_stack([model.y, model.simulate(study.typical, study.record.rng(3), _SIMULATIONS)])
+    count = int(np.clip(_MOST_VALUES // len(nodes), *_SIMULATIONS))
+    outcomes = np.column_stack([model.y, model.simulate(study.typical, study.record.rng(3), count)])
     statistics = morans_i(graph, model.scores(study.typical, outcomes).T)
     table = pd.DataFrame({"observed": statistics[0], "simulated": statistics[1:]})
     return [autocorrelation_check({"outcome": table}, "The interval may be too narrow. Try another structure.")]
@@ -38,7 +40,7 @@ def _residuals(study: Study) -> list[Check]:
 
 def _overlap(study: Study) -> Check:
     arms = {"treated": study.weights[study.treated], "control": -study.weights[~study.treated]}
-    rows = {arm: (len(w), 1 / (w @ w), np.mean(w < -1e-12), -w[w < 0].sum() + 0.0) for arm, w in arms.items()}
+    rows = {arm: (len(w), *weight_statistics(w).values()) for arm, w in arms.items()}
     table = pd.DataFrame.from_dict(rows, "index", columns=["units", "effective", "share_negative", "total_negative"])
     sentence = (
         f"The weights amount to {table['effective'].iloc[0]:,.0f} of {rows['treated'][0]:,} treated units and "

@@ -84,7 +84,8 @@ def bias(idata: ArvizData, confounder: pd.Series | Sequence[float] | Array, coef
     """
     study = Study.read(idata)
     u = _aligned(confounder, study.record.index)
-    draws, centred = study.record.label(coefficient * study.weighted_sums(u[:, None]), "bias"), u - u.mean()
+    source = study.bounded if study.is_weighting else study
+    draws, centred = source.record.label(coefficient * source.weighted_sums(u[:, None]), "bias"), u - u.mean()
     if study.method not in FIELDS or not np.ptp(u):
         return draws
     shape = study.model.shape(0, study.typical)

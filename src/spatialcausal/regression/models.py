@@ -90,10 +90,11 @@ def _derive(record: Record) -> Record:
     if names:
         added["beta"] = record.label(draws[:, 2:], "beta", covariate=names)
     terms = np.arange(len(loading))
+    anchor_weights = [a.solve(a.mix[:, :0])[0][:, :-1] @ a.pulls(1)[0] for a in result.anchors]
     stored = xr.Dataset({
         "mean": record.label(result.mean, "mean", term=terms),
         "sd": record.label(result.sd, "sd", term=terms),
         "interpolation": record.label(result.interpolation, "interpolation", anchor=np.arange(len(result.anchors))),
-        "anchor_weights": (("anchor", "unit"), np.array([a.solve(a.mix[:, :0])[0][:, :-1] @ a.pulls(1)[0] for a in result.anchors])),
+        "anchor_weights": (("anchor", "unit"), np.array(anchor_weights)),
     })  # fmt: skip
     return record.with_groups(posterior=record.posterior.assign(added), **{GROUP: stored})

@@ -15,6 +15,7 @@ from spatialcausal.inference.pointwise import with_leave_one_out
 from spatialcausal.inference.record import flatten
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.summaries import Row, from_draws, from_moments, hyperparameter_rows, summary_table
+from spatialcausal.memory import require_memory
 from spatialcausal.progress import step
 from spatialcausal.regression.study import Study
 
@@ -84,6 +85,7 @@ def spatial_effect(idata: ArvizData, *, draws: int = 100, seed: int | None = Non
     field, posterior, rng = study.field, study.record.posterior, study.record.rng(2, seed)
     picks = np.unique(np.linspace(0, posterior.sizes["draw"] - 1, draws, dtype=int))
     record = study.record.with_groups(posterior=posterior.isel(draw=picks))
+    require_memory(32 * record.draw_count * len(record.outcome), "The spatial effect", "Lower draws.")
     residuals = record.outcome - record.flat("intercept")[:, None] - np.outer(record.flat("effect"), study.treatment)
     if study.covariates.size:
         residuals -= record.flat("beta") @ (study.covariates - study.covariates.mean(axis=0)).T

@@ -15,9 +15,10 @@ from spatialcausal.gaussian.model import LinearModel, Part
 from spatialcausal.gaussian.sites import Noise
 from spatialcausal.gaussian.structure import Field
 from spatialcausal.gaussian.surfaces import choose_solver, plain_surfaces, require_room
-from spatialcausal.inference.hyperparameters import log_draws
+from spatialcausal.inference.hyperparameters import log_medians
 from spatialcausal.inference.record import Record, flatten
 from spatialcausal.inference.stack import ArvizData
+from spatialcausal.inference.thinning import bounded_draws
 from spatialcausal.inputs.neighbors import stored_adjacency
 from spatialcausal.inputs.places import Places
 
@@ -90,17 +91,21 @@ class Study:
 
     @cached_property
     def typical(self) -> Array:
-        """`log_theta` at the posterior medians."""
-        return np.median(log_draws(self.record), axis=0)
+        return log_medians(self.record)
 
     @cached_property
     def stored(self) -> xr.Dataset:
         return self.record.stored(GROUP)
 
+    @cached_property
+    def bounded(self) -> "Study":
+        """The study at few enough draws to hold a value for each draw and unit."""
+        return Study(bounded_draws(self.record))
+
     def weighted_sums(self, columns: Array | None = None) -> Array:
         """lᵀ times the columns for each draw of the signed weights l, or without columns l itself."""
-        if self.is_weighting:
-            draws = flatten(self.stored["weights"]).astype(float)
+        if self.is_weighting:  # only a `bounded` study has them
+            draws = self.record.flat("weights").astype(float)
             return draws if columns is None else draws @ columns
         anchors = self.stored["anchor_weights"].values
         return flatten(self.stored["interpolation"]) @ (anchors if columns is None else anchors @ columns)

@@ -1,6 +1,7 @@
 """The spatial weighting estimator of the effect on the treated."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from spatialcausal.gaussian.kernels import DEFAULT_KERNEL, KERNELS
 from spatialcausal.inference.fitting import chosen_seed
 from spatialcausal.inference.hyperparameters import lengthscale_prior
 from spatialcausal.inference.stack import ArvizData
+from spatialcausal.inference.thinning import GROUP as THINNED
+from spatialcausal.inference.thinning import thinning
 from spatialcausal.parallel import run_each
 from spatialcausal.regression.constraints import BASES, balanced_columns, tolerances
 from spatialcausal.regression.design import Design
@@ -84,20 +87,28 @@ def spatial_weighting(
     estimate = study.equal_weights.copy()
     estimate[~treated] = -controls
 
-    weights, widened = _bootstrap(study, program, scaled, allowed, chains * draws)
     record = study.record.with_groups(
         posterior=xr.Dataset(coords={"chain": np.arange(chains), "draw": np.arange(draws)})
     )
-    posterior = {"effect": weights @ y, "treated_mean": weights[:, treated] @ y[treated]}
+    kept = np.arange(0, draws, thinning(chains * draws, len(y)))
+    tasks = [(rng, i % draws in kept) for i, rng in enumerate(record.rng(1).spawn(chains * draws))]
+    resample = partial(_resample, program, scaled, allowed, treated, y)
+    numbers, weights = zip(*run_each(resample, tasks, "Bootstrapping", prefer="threads"), strict=True)
+    effects, treated_means, widened = np.transpose(numbers)
+    posterior = {"effect": effects, "treated_mean": treated_means}
+    thinned = xr.Dataset(
+        {"weights": (("chain", "draw", "unit"), np.concatenate(weights).reshape(chains, len(kept), -1))},
+        coords={"chain": np.arange(chains), "draw": kept},
+    )
     stored = xr.Dataset({
-        "weights": record.label(weights.astype(np.float32), "weights", unit=np.arange(len(y))),
         "widened_by": record.label(widened, "widened_by"),
         "estimate_weights": ("unit", estimate),
         "balanced": (("unit", "constraint"), values),
         "tolerance": ("constraint", allowed),
     })  # fmt: skip
     record = record.with_groups(
-        posterior=xr.Dataset({name: record.label(x, name) for name, x in posterior.items()}), **{GROUP: stored}
+        posterior=xr.Dataset({name: record.label(x, name) for name, x in posterior.items()}),
+        **{GROUP: stored, THINNED: thinned},
     ).with_meta(
         constraints=names,
         eigenvectors=eigenvectors,
@@ -140,20 +151,22 @@ def _infeasible(program: BalancingProgram, target: Array, allowed: Array, names:
     )
 
 
-def _bootstrap(
-    study: Study, program: BalancingProgram, scaled: Array, allowed: Array, count: int
-) -> tuple[Array, Array]:
-    """Signed weights for each draw, and how far its tolerances had to widen. Dropping such draws would bias."""
-    treated = study.treated
+def _resample(
+    program: BalancingProgram,
+    scaled: Array,
+    allowed: Array,
+    treated: Array,
+    y: Array,
+    task: tuple[np.random.Generator, bool],
+) -> tuple[tuple[float, float, float], Array]:
+    """One draw's effect, treated mean and widening of the tolerances; then its signed weights, if they are kept.
 
-    def solve(mass: Array) -> tuple[Array, float]:
-        signed, extra = mass / mass[treated].sum(), 0.0
-        target = signed[treated] @ scaled[treated]
-        while (controls := program.weights(target, allowed + extra, mass[~treated])) is None:
-            extra = 2 * extra or 1.01 * program.shortfall(target, allowed)[0] + 1e-6
-        signed[~treated] = -controls
-        return signed, extra
-
-    masses = list(study.record.rng(1).exponential(size=(count, len(treated))))
-    results = run_each(solve, masses, "Bootstrapping", prefer="threads")
-    return np.array([signed for signed, _ in results]), np.array([extra for _, extra in results])
+    Dropping a draw that needs wider tolerances would bias the rest.
+    """
+    mass, extra = task[0].exponential(size=len(y)), 0.0
+    signed = mass / mass[treated].sum()
+    target = signed[treated] @ scaled[treated]
+    while (controls := program.weights(target, allowed + extra, mass[~treated])) is None:
+        extra = 2 * extra or 1.01 * program.shortfall(target, allowed)[0] + 1e-6
+    signed[~treated] = -controls
+    return (signed @ y, signed[treated] @ y[treated], extra), signed[: len(y) * task[1]].astype(np.float32)

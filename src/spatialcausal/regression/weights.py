@@ -8,20 +8,17 @@ from spatialcausal.arrays import Array
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.summaries import from_draws, tails
 from spatialcausal.inputs.places import placed
-from spatialcausal.memory import require_memory
 from spatialcausal.regression.study import Study
 
 
-def _draws(study: Study) -> Array:
-    needed = 24 * study.record.draw_count * len(study.treatment)
-    require_memory(needed, "Every draw of the weights", "Thin the draws first.")
+def _within_arms(study: Study) -> Array:
     return study.sign * study.weighted_sums()
 
 
 def unit_weight_draws(idata: ArvizData) -> xr.DataArray:
-    """The signed weights for each draw, with units in the order of `unit_weights`."""
-    study = Study.read(idata)
-    return study.record.label(study.sign * _draws(study), "unit_weight", unit=np.asarray(study.record.index))
+    """The signed weights for each draw, with units in the order of `unit_weights`. A large fit's draws are thinned."""
+    study = Study.read(idata).bounded
+    return study.record.label(study.sign * _within_arms(study), "unit_weight", unit=np.asarray(study.record.index))
 
 
 def unit_weights(idata: ArvizData, *, prob: float = 0.95) -> pd.DataFrame:
@@ -31,14 +28,14 @@ def unit_weights(idata: ArvizData, *, prob: float = 0.95) -> pd.DataFrame:
     controls. `arm_weight` drops that sign; where it is still negative, the unit is used to extrapolate.
     """
     study = Study.read(idata)
-    draws = study.sign * _draws(study)
+    draws = study.bounded.weighted_sums()
     lower, upper = np.quantile(draws, tails(prob), axis=0)
     columns = {"treated": study.treated, "weight": study.weights, "sd": draws.std(axis=0), "lower": lower}
     table = pd.DataFrame(columns | {"upper": upper, "arm_weight": study.sign * study.weights}, study.record.index)
     return placed(table, study.places)
 
 
-def _statistics(weights: Array) -> dict[str, Array]:
+def weight_statistics(weights: Array) -> dict[str, Array]:
     negative = weights < -1e-12
     return {
         "effective sample size": 1 / np.sum(weights**2, axis=-1),
@@ -50,10 +47,10 @@ def _statistics(weights: Array) -> dict[str, Array]:
 def weight_summary(idata: ArvizData, *, prob: float = 0.95) -> pd.DataFrame:
     """For each arm, Kish's effective sample size and the negative weights: of the estimate, and over the draws."""
     study, rows = Study.read(idata), {}
-    draws = _draws(study)
+    draws = _within_arms(study.bounded)
     for arm, units in (("treated", study.treated), ("control", ~study.treated)):
-        estimates = _statistics((study.sign * study.weights)[units])
-        for name, values in _statistics(draws[:, units]).items():
+        estimates = weight_statistics((study.sign * study.weights)[units])
+        for name, values in weight_statistics(draws[:, units]).items():
             rows[f"{arm}: {name}"] = {"units": units.sum(), "estimate": estimates[name], **from_draws(values, prob)}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("quantity")
 

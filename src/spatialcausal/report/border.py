@@ -10,7 +10,7 @@ from spatialcausal.border.study import Study, Surfaces
 from spatialcausal.errors import InputError
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.stack import ArvizData
-from spatialcausal.report.page import Page, Plot, Table, interval, number
+from spatialcausal.report.page import Page, Plot, Table, interval, number, solver
 
 _DETECTABLE = 1.96 + 0.84  # in sds, for a test at the 5% level to have power 0.8
 _COLUMNS = (
@@ -30,6 +30,7 @@ def _facts(study: Surfaces) -> dict[str, str]:
         "Model": ", ".join(
             [meta["model"], f"the {meta['kernel']} kernel", *(name for name, on in extras.items() if on)]
         ),
+        "Solver": solver(meta),
         "Calibrated test": default_method(study),
         "Unit of length": study.plane.unit,
     }

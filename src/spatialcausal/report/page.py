@@ -51,6 +51,10 @@ def number(value: Any, digits: int = 3) -> str:
     return f"{value:,.0f}" if 10**digits <= abs(float(value)) + 0.5 < 1e12 else f"{value:.{digits}g}"
 
 
+def solver(meta: Mapping[str, Any]) -> str:
+    return "exact" if meta["resolution"] is None else f"Vecchia approximation, at resolution {meta['resolution']:g}"
+
+
 def interval(row: pd.Series, digits: int = 3) -> str:
     if (width := row["upper"] - row["lower"]) > 0 and row["mean"]:  # enough digits to tell the ends apart
         digits = max(digits, int(np.log10(abs(row["mean"]) / width)) + 2)

@@ -5,7 +5,7 @@ from functools import partial
 from spatialcausal import regression
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.regression.study import FIELDS, Study
-from spatialcausal.report.page import Page, Plot, Table, interval, number
+from spatialcausal.report.page import Page, Plot, Table, interval, number, solver
 
 
 def page(idata: ArvizData) -> Page:
@@ -33,6 +33,7 @@ def page(idata: ArvizData) -> Page:
         answer.append(f"This model adjusts for {also if study.method in FIELDS else 'the covariates only'}.")
     if study.method == "gp" and study.places is not None:
         facts["Unit of the lengthscale"] = study.places.plane.unit
+        facts["Solver"] = solver(meta)
     tables = []
     if binary:
         caption = "The estimate is a difference between two weighted means of the outcome."

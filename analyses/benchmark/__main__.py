@@ -1,0 +1,116 @@
+"""Run every part, or those named: python -m analyses.benchmark [startup] [new_york] [car] [scale]
+
+It needs Linux, and the machine to itself for about 40 minutes.
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from analyses.benchmark.data import EFFECT, JUMP
+from analyses.benchmark.measuring import measure, run
+from analyses.output import save_figure, save_table, with_sd
+
+POINTS, AREAS, CAR_AREAS = (10_000, 100_000, 1_000_000), (8_500, 85_000), 3_000
+CORES = 2
+
+
+def _row(result: dict[str, Any], ours: dict[str, Any]) -> dict[str, str]:
+    row = {"seconds": f"{result['seconds']:,.0f}", "times ours": f"{result['seconds'] / ours['seconds']:,.2f}"}
+    return row | ({"peak GB": f"{result['gigabytes']:.1f}"} if "gigabytes" in result else {})
+
+
+def startup(folder: Path) -> None:
+    demo = ["spatialcausal", "demo", "--only", "border", "--out", folder / "demo"]
+    empty = {"NUMBA_CACHE_DIR": str(folder / "numba"), "PYTENSOR_FLAGS": f"base_compiledir={folder / 'pytensor'}"}
+    results = {
+        "`spatialcausal --help`": measure(["spatialcausal", "--help"]),
+        "The demo's border fit and report, nothing compiled yet": measure(demo, empty),
+        "The same, again": measure(demo, empty),
+    }
+    table = pd.DataFrame({"seconds": {name: f"{result['seconds']:.2f}" for name, result in results.items()}})
+    save_table(table, "benchmark_startup")
+
+
+def new_york(folder: Path) -> None:
+    run("data.new_york", file := folder / "new_york.parquet")
+    run("ours.new_york")  # fills the compile caches
+    ours, sampler = run("ours.new_york"), run("peers.marginal_sampler")
+    gradient = run("peers.marginal_gradient", file)
+    count = sampler["warm_up_gradients"] + sampler["gradients"] * ours["least_ess"] / sampler["least_ess"]
+    plain = (
+        f"`pm.gp.Marginal`, extrapolated: {count:,.0f} gradients of {gradient['gradient_seconds']:.1f} s on each core"
+    )
+    results = {
+        f"Ours: the posterior and six LATEs, least ESS {ours['least_ess']:,.0f}": ours,
+        plain: {"seconds": count * gradient["gradient_seconds"] / CORES},
+        "gpboost, exact: a point estimate": run("peers.gpboost", file, "none"),
+        "gpboost, Vecchia: a point estimate": run("peers.gpboost", file, "vecchia"),
+    }
+    save_table(pd.DataFrame({name: _row(result, ours) for name, result in results.items()}).T, "benchmark_new_york")
+
+
+def car(folder: Path) -> None:
+    run("data.areas", file := folder / "car.parquet", str(CAR_AREAS))
+    run("ours.spatial", file)  # fills the compile caches
+    ours, plain = run("ours.spatial", file), run("peers.car", file)
+    share = plain["gradients"] / (plain["gradients"] + plain["warm_up_gradients"])
+    more = plain["sampling_seconds"] * share * (ours["least_ess"] / plain["least_ess"] - 1)
+    results = {
+        f"Ours: `spatial_car`, least ESS {ours['least_ess']:,.0f}": ours,
+        f"`pm.CAR`, two default chains, least ESS {plain['least_ess']:,.0f}": plain,
+        "`pm.CAR`, extrapolated to our ESS": {"seconds": plain["seconds"] + more},
+    }
+    save_table(pd.DataFrame({name: _row(result, ours) for name, result in results.items()}).T, "benchmark_car")
+
+
+def scale(folder: Path) -> None:
+    results, file = {}, folder / "scale.parquet"
+    for size in POINTS:
+        run("data.points", file, str(size))
+        if size == POINTS[0]:
+            run("ours.points", file)  # fills the compile caches
+        results["two_gp", size] = run("ours.points", file) | {"truth": JUMP}
+        if size < POINTS[-1]:
+            results["gpboost, Vecchia", size] = run("peers.gpboost", file, "vecchia")
+    for size in AREAS:
+        run("data.areas", file, str(size))
+        results["affine-rs", size] = run("ours.affine", file) | {"truth": EFFECT}
+        results["icar", size] = run("ours.icar", file) | {"truth": EFFECT}
+    rows = []
+    for (name, size), result in sorted(results.items()):
+        row = {"model": name, "units": f"{size:,}", "seconds": f"{result['seconds']:,.0f}"}
+        row["peak GB"] = f"{result['gigabytes']:.1f}"
+        if "truth" in result:
+            row |= {"truth": f"{result['truth']:g}", "estimate (sd)": with_sd(result["mean"], result["sd"], 4)}
+            row |= {"its ESS": f"{result['ess']:,.0f}", "converged and accurate": "yes" if result["sound"] else "no"}
+        rows.append(row)
+    save_table(pd.DataFrame(rows).set_index("model"), "benchmark_scale")
+    _plot(pd.DataFrame(results).T)
+
+
+def _plot(results: pd.DataFrame) -> None:
+    from spatialcausal import plotting
+
+    figure = Figure(figsize=(10, 4), layout="constrained")
+    labels = {"seconds": "Time (seconds)", "gigabytes": "Peak memory (GB)"}
+    for (column, label), ax in zip(labels.items(), figure.subplots(1, 2), strict=True):
+        for (name, own), colour, marker in zip(results.groupby(level=0), plotting.PALETTE, "os^D", strict=False):
+            ax.plot(own.index.get_level_values(1), own[column], marker=marker, color=colour, label=name)
+        plotting.axes(ax).set(xscale="log", yscale="log", xlabel="Points or areas", ylabel=label)
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.legend(frameon=False)
+    save_figure(figure, "benchmark")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (startup, new_york, car, scale)}
+    if unknown := set(sys.argv[1:]) - set(parts):
+        sys.exit(f"There is no part {', '.join(unknown)}. Choose from {', '.join(parts)}.")
+    with tempfile.TemporaryDirectory() as temporary:
+        for chosen in sys.argv[1:] or parts:
+            parts[chosen](Path(temporary))
