@@ -66,10 +66,8 @@ def _sampled(model: Any, names: list[str]) -> dict[str, Any]:
     import pymc as pm
 
     start = time.perf_counter()
-    idata = pm.sample(
-        model=model, chains=2, cores=2, nuts_sampler="pymc", random_seed=1, discard_tuned_samples=False, progressbar=False,
-        compute_convergence_checks=False,
-    )  # fmt: skip
+    quiet = {"progressbar": False, "compute_convergence_checks": False, "discard_tuned_samples": False}
+    idata = pm.sample(model=model, chains=2, cores=2, nuts_sampler="pymc", random_seed=1, **quiet)
     return {
         "sampling_seconds": time.perf_counter() - start,
         "warm_up_gradients": float(idata.warmup_sample_stats["n_steps"].sum()),

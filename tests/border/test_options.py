@@ -137,7 +137,11 @@ def test_many_regions_match_the_dense_model(tmp_path):
     dense.covariance, dense.sign = rest + shared * np.equal.outer(region, region), 1.0 * (region == 1) - (region == 3)
     dense.null_covariance = rest + shared * np.equal.outer(*[np.where(region == 3, 1, region)] * 2)
     places = np.column_stack([np.arange(502.5, 1000, 5), np.full(100, 500)])
-    covariance = dense.cliff(places)[1]
+    own = np.isin(region, [1, 3])  # the weights come from the pair alone
+    pair = DenseBorder(
+        table[own].assign(north=1 * (region[own] == 1)), covariate_matrix(table)[own], THETA, intercept_sd=300
+    )
+    covariance = pair.cliff(places)[1]
     weights = np.linalg.solve(covariance + 1e-6 * covariance.diagonal().mean() * np.eye(100), np.ones(100))
     mean, sd, null_sd, _ = dense.late(places, weights / weights.sum())
     p = 2 * stats.norm.sf(abs(mean) / np.array([null_sd, dense.robust_sd(places, weights / weights.sum())]))

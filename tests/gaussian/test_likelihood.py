@@ -68,7 +68,7 @@ def test_a_grown_table_gives_values_and_slopes():
 def test_anchors_reproduce_polynomials_at_every_draw():
     points = np.random.default_rng(0).normal(size=(500, 2)) @ [[1, 0.9], [0, 0.1]]
     sets = anchor_sets(points)
-    next(sets)
+    next(sets), next(sets)
     anchors, interpolation, _ = next(sets)
     cubic = points[:, 0] ** 2 * points[:, 1] - points[:, 1]
     assert len(anchors) == 10

@@ -22,6 +22,7 @@ TOLERANCE = 0.01
 
 _NEGLIGIBLE = 12.0  # a log posterior this far below its peak is reached by about one draw in 100,000
 _STEP = 1.0  # between the first nodes of a costly axis
+_WARP = 0.5
 _FINEST_STEP = 1 / 128
 _RATIO_NODES = np.arange(-40, 41) * 0.4
 _PILOT_SHARE = 1 / 8
@@ -47,6 +48,7 @@ class TabulatedLikelihood:
         self._tables: dict[int, Table] = {}
         self._trusted: dict[int, Array] = {}
         self._direct: dict[int, tuple[bytes, Array]] = {}
+        self._probed: dict[tuple[float, ...], float] = {}
         self._moves = [(to[:, self.free] != 0).any(axis=1) for to in model.shape_maps]
         self.mode = centre
         with step("Tabulating the likelihood"):
@@ -172,6 +174,10 @@ class TabulatedLikelihood:
         start = self.mode.copy()
         projector = np.eye(free.sum())
         if slack:
+            # Keep the other coordinates as they are: beyond the table's edge, there is no slope to lead back.
+            rows = np.vstack([*self.model.shape_maps, np.eye(len(start))[self.model.noise_index]])
+            wanted = (rows == direction).all(axis=1) * (value - direction @ start)
+            start[free] += np.linalg.lstsq(rows[:, free], wanted)[0]
             start[free] += direction[free] * (value - direction @ start) / slack
             projector -= np.outer(direction[free], direction[free]) / slack
 
@@ -228,16 +234,22 @@ class TabulatedLikelihood:
         self._trusted[part][:, axis] = nodes[first], nodes[last]
         widest = self.model.parts[part].structure.widest_step
         # Where the function turns quickly, raising the degree gains little, and so understates the error.
-        allowed = TOLERANCE * widest**2
+        allowed, middles = TOLERANCE * widest**2, [(a + b) / 2 for a, b in pairwise(ridge[first : last + 1])]
+        errors = self._interval_errors(middles, part, axis)
         return [
-            (nodes[i] + nodes[j]) / 2
-            for i, j in pairwise(range(first, last + 1))
-            if nodes[j] - nodes[i] > _FINEST_STEP
-            and (
-                nodes[j] - nodes[i] > 1.001 * widest
-                or not self._estimated_error((ridge[i] + ridge[j]) / 2, part, axis) < allowed
-            )
+            (low + high) / 2
+            for (low, high), error in zip(pairwise(nodes[first : last + 1]), errors, strict=True)
+            if high - low > _FINEST_STEP and (high - low > 1.001 * widest or not error < allowed)
         ]
+
+    def _interval_errors(self, middles: list[Array], part: int, axis: int) -> list[float]:
+        """With dense data the likelihood is nearly a polynomial in lengthscale^−½, so that is used if it is better."""
+        table, errors = self._tables[part], {}
+        for warp in (0.0, _WARP) if axis == 0 and self.model.parts[part].structure.costly else (table.warp,):
+            table.warp = warp
+            errors[warp] = [self._estimated_error(middle, part, axis) for middle in middles]
+        table.warp = min(errors, key=lambda warp: np.log1p(np.divide(errors[warp], TOLERANCE)).sum())
+        return errors[table.warp]
 
     def _estimated_error(self, log_theta: Array, part: int, axis: int) -> float:
         with self.table_only():
@@ -259,7 +271,9 @@ class TabulatedLikelihood:
         return np.unique(draws[picks], axis=0)
 
     def _errors(self, probes: Array) -> Array:
-        direct = self.model.for_each(self.model.log_likelihood, probes)
+        new = [probe for probe in map(tuple, probes) if probe not in self._probed]
+        self._probed.update(zip(new, self.model.for_each(self.model.log_likelihood, np.array(new)), strict=True))
+        direct = [self._probed[probe] for probe in map(tuple, probes)]
         return np.nan_to_num(
             np.abs(np.subtract([self(probe)[0] for probe in probes], direct)), nan=np.inf, posinf=np.inf
         )

@@ -1,5 +1,6 @@
 """A smooth vector-valued function on a grid that can grow, read by local polynomial interpolation."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from copy import copy
 from itertools import product
@@ -14,31 +15,37 @@ STENCIL = 8
 
 
 @compiled
-def _lagrange(nodes: Array, x: float, size: int, weights: Array) -> int:
+def _lagrange(nodes: Array, x: float, size: int, warp: float, weights: Array) -> int:
     """Fill in the weights of the nearest `size` nodes, and below them their derivatives. Returns the first node.
 
-    Beyond the last node the function is held level, so an edge is never a wall.
+    The polynomial is in x or, with a `warp`, in exp(−warp·x). Beyond the last node the function is held level,
+    so an edge is never a wall.
     """
     inside, start = min(max(x, nodes[0]), nodes[-1]), 0
     while start + size < len(nodes) and nodes[start + size // 2] <= inside:
         start += 1
+    offsets = weights[2]
+    for i in range(size):
+        offset = nodes[start + i] - inside
+        offsets[i] = -math.expm1(-warp * offset) / warp if warp else offset
     for i in range(size):
         value, slope = 1.0, 0.0
         for j in range(size):
             if j != i:
-                reach, gap = inside - nodes[start + j], nodes[start + i] - nodes[start + j]
+                reach, gap = -offsets[j], offsets[i] - offsets[j]
                 value, slope = value * reach / gap, (slope * reach + value) / gap
         weights[0, i], weights[1, i] = value, slope * (inside == x)
     return start
 
 
 @compiled
-def _interpolate(values: Array, nodes: Array, counts: Array, sizes: Array, point: Array) -> Array:
+def _interpolate(values: Array, nodes: Array, counts: Array, sizes: Array, warp: float, point: Array) -> Array:
     """`values` has a row for each grid point, and `nodes` holds the axes one after another."""
     axes, first, corner, cells = len(counts), 0, 0, 1
-    weights, factors = np.empty((axes, 2, STENCIL)), np.empty(1 + axes)
+    weights, factors = np.empty((axes, 3, STENCIL)), np.empty(1 + axes)
     for axis in range(axes):
-        start = _lagrange(nodes[first : first + counts[axis]], point[axis], sizes[axis], weights[axis])
+        own = nodes[first : first + counts[axis]]
+        start = _lagrange(own, point[axis], sizes[axis], warp * (axis == 0), weights[axis])
         first, corner, cells = first + counts[axis], corner * counts[axis] + start, cells * sizes[axis]
     result = np.zeros((1 + axes, values.shape[1]))
     for cell in range(cells):
@@ -61,7 +68,7 @@ def _interpolate(values: Array, nodes: Array, counts: Array, sizes: Array, point
 class Table:
     """`sweep(leading, last)` gives one row of values for each node in `last`, the final axis.
 
-    `for_each(function, tasks)` runs the sweeps.
+    `for_each(function, tasks)` runs the sweeps. `warp` applies to the first axis, and may be changed at any time.
     """
 
     def __init__(
@@ -72,7 +79,7 @@ class Table:
     ) -> None:
         self._sweep, self._for_each = sweep, for_each
         self.nodes: list[list[float]] = [[] for _ in nodes]
-        self._values = np.empty(0)
+        self._values, self.warp = np.empty(0), 0.0
         self.add(nodes)
 
     def add(self, nodes: Sequence[Iterable[float]]) -> None:
@@ -109,4 +116,4 @@ class Table:
         sizes = self._sizes
         if rough_axis is not None:
             sizes = np.maximum(sizes - 2 * (np.arange(len(sizes)) == rough_axis), 1)
-        return _interpolate(self._values, self._flat_nodes, self._counts, sizes, point)
+        return _interpolate(self._values, self._flat_nodes, self._counts, sizes, self.warp, point)
