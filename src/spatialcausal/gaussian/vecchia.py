@@ -181,7 +181,14 @@ class VecchiaSurfaces(Field):
     def sweep(self, leading: Array, ratios: Array, columns: Array) -> tuple[Array, Array]:
         # The ratios share the prior's factorisations, unless that prior holds the clusters' share of the variance.
         batches = np.array_split(ratios, -(-len(ratios) // (_MOST_RATIOS if self._noise.cluster is None else 1)))
-        results = [self._upward(np.append(leading, batch[0]), batch, columns, None, None) for batch in batches]
+
+        def statistics(batch: Array) -> tuple[Array, Array]:
+            try:
+                return self._upward(np.append(leading, batch[0]), batch, columns, None, None)
+            except np.linalg.LinAlgError:  # only at ratios so large that the noise is lost to rounding
+                return np.full(len(batch), np.nan), np.full((len(batch), columns.shape[1], columns.shape[1]), np.nan)
+
+        results = [statistics(batch) for batch in batches]
         return np.concatenate([result[0] for result in results]), np.concatenate([result[1] for result in results])
 
     def krige(self, shape: Array, columns: Array, readings: Readings | None, factor: Factor) -> Kriging:
