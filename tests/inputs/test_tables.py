@@ -1,137 +1,201 @@
+"""Each kind of table that people bring, put to each question."""
+
 import zipfile
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
+from questions import (
+    answer,
+    assert_same,
+    clean,
+    clean_answer,
+    estimate,
+    every_question,
+    model,
+    quick_fit,
+    record,
+    towns,
+)
+from samples import regions
 
 import spatialcausal as sc
-from spatialcausal.inputs import columns
-from spatialcausal.inputs.formulas import ParsedFormula
-from spatialcausal.inputs.rows import RowFilter
 
-CLEAN = "price,area,town\n1250000,1.5,Zürich\n80000,20.25,Köln\n999,,Bern\n"
-EXPECTED = pd.DataFrame(
-    {"price": [1250000, 80000, 999], "area": [1.5, 20.25, np.nan], "town": ["Zürich", "Köln", "Bern"]}
-)
+TEXT = towns().to_csv(index=False, lineterminator="\n")
+HEADER, BODY = TEXT.split("\n", 1)
+SAVED = {
+    "BOM": TEXT.encode("utf-8-sig"),
+    "UTF-16": TEXT.encode("utf-16"),
+    "Windows-1252": TEXT.encode("cp1252"),
+    "decimal commas": towns().to_csv(index=False, sep=";", decimal=",").encode(),
+    "tabs": TEXT.replace(",", "\t").encode(),
+    "title": f"House prices\n\n{TEXT}".encode(),
+    "blank rows": TEXT.replace("\n", "\n\n,,,\n").encode(),
+    "padded capitals": f"{HEADER.upper().replace(',', ' , ')}\n{BODY}".encode(),
+    "dollars": towns().assign(price=towns()["price"].map("${:,}".format)).to_csv(index=False).encode(),
+}
 
 
-def assert_expected(table):
-    pd.testing.assert_frame_equal(
-        pd.DataFrame(table)[list(EXPECTED)].reset_index(drop=True), EXPECTED, check_dtype=False
-    )
-
-
-@pytest.mark.parametrize(
-    "content",
-    [
-        *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "cp1252")),
-        CLEAN.replace(",", ";").replace(".", ",").encode(),
-        CLEAN.replace(",", ";").replace(".", ",").replace("1250000", "1.250.000").replace("80000", "80.000").encode(),
-        CLEAN.replace(",", "\t").replace("\n", "\r\n").encode(),
-        ("Sales, 2020\n\n".replace(",", "") + CLEAN.replace("\n", "\n\n")).encode(),
-        ("Sales,,\n,,\n" + CLEAN + ",,\n").encode(),
-        CLEAN.replace(",", " , ").encode(),
-        CLEAN.replace("1250000", '"$1,250,000"').replace(",,", ",NA,").encode(),
-        ("sep=|\n" + CLEAN.replace(",", "|")).encode(),
-    ],
-)
-def test_text_files_as_people_save_them(content, tmp_path):
-    (tmp_path / "sales.csv").write_bytes(content)
-    assert_expected(sc.read_table(tmp_path / "sales.csv"))
+@every_question
+@pytest.mark.parametrize("form", SAVED)
+def test_csv_as_people_save_it(question, form, tmp_path):
+    (tmp_path / "towns.csv").write_bytes(SAVED[form])
+    assert_same(built := model(question, tmp_path / "towns.csv"), clean(question))
+    assert any("[villa]" in name for name in record(built).meta["covariates"])
 
 
 @pytest.mark.parametrize("suffix", ["parquet", "xlsx", "dta", "gpkg", "geojson", "shp", "zip"])
 def test_other_formats(suffix, tmp_path):
-    path = tmp_path / f"sales.{suffix}"
+    path, table = tmp_path / f"towns.{suffix}", towns()
     if suffix in ("parquet", "xlsx"):
-        getattr(EXPECTED, "to_parquet" if suffix == "parquet" else "to_excel")(path, index=False)
+        getattr(table, "to_parquet" if suffix == "parquet" else "to_excel")(path, index=False)
     elif suffix == "dta":
-        EXPECTED.to_stata(path, version=118)
+        table.to_stata(path, version=118)
     else:
-        places = gpd.GeoDataFrame(EXPECTED, geometry=gpd.points_from_xy([1, 2, 3], [4, 5, 6]), crs=4326)
-        places.to_file(path.with_suffix(".shp") if suffix == "zip" else path)
+        points = gpd.points_from_xy(table.pop("x"), table.pop("y"), crs=32618)
+        gpd.GeoDataFrame(table, geometry=points).to_file(path.with_suffix(".shp") if suffix == "zip" else path)
     if suffix == "zip":
         members = list(tmp_path.iterdir())
         with zipfile.ZipFile(path, "w") as archive:
             for member in members:
                 archive.write(member, f"folder/{member.name}")
-    assert_expected(sc.read_table(path))
+    for question in ("border", "regression", "confounding"):
+        assert_same(model(question, path), clean(question))
 
 
-@pytest.mark.parametrize(
-    ("content", "message"),
-    [
-        (b"a;b\n1,234;5\n2,345;6\n", "'1,234' could have"),
-        (b"a,b\n1,2\n3,4\n5,6,7\n", "Line 4 .* 3 fields"),
-        (b"", "empty"),
-        (b"a,b\n", "no rows"),
-    ],
-)
-def test_unclear_files_name_the_cause(content, message, tmp_path):
-    (tmp_path / "bad.csv").write_bytes(content)
-    with pytest.raises(sc.InputError, match=message):
-        sc.read_table(tmp_path / "bad.csv")
+@every_question
+def test_missing_and_infinite_values_are_dropped_and_counted(question):
+    table = towns().astype({"north": "Int64", "rooms": "Float64"})
+    table.loc[0, "kind"], table.loc[1, "rooms"], table.loc[2, "rooms"], table.loc[3, "north"] = np.nan, pd.NA, 0, pd.NA
+    counts = dict.fromkeys(["with north missing", "with rooms missing", "with kind missing", "where a covariate's"], 1)
+    if question != "confounding":  # which needs no coordinates, and keeps areas without an outcome
+        table.loc[4, "x"], table.loc[[5, 6], "price"] = np.nan, 0
+        counts |= {"without coordinates": 1, "with the outcome missing": 2}
+    formula, total = "1e6 * np.log(price) ~ np.log(rooms) + kind", sum(counts.values())
+    with pytest.warns(sc.InputWarning) as caught:
+        built = model(question, table, formula)
+    (message,) = (str(each.message) for each in caught if "Dropped" in str(each.message))
+    assert message.startswith(f"Dropped {total} rows") and all(f"{n} {why}" in message for why, n in counts.items())
+    assert sorted(record(built).meta["dropped"].values()) == sorted(counts.values())
+    # An inferred border is drawn before the formula is known, so only the units are compared.
+    ours, theirs = record(built), record(model(question, towns()[total:], formula))
+    assert ours.index.tolist() == list(range(total, 36)) and ours.outcome == pytest.approx(theirs.outcome)
+    assert ours.data["covariates"].values == pytest.approx(theirs.data["covariates"].values)
 
 
-@pytest.mark.parametrize("values", [[1, 0, None], [True, False, None], [" Yes", "no", ""], ["1.0", "0", None]])
-def test_treatment_codings(values):
-    np.testing.assert_array_equal(columns.binary(pd.DataFrame({"t": values}), "t"), [1, 0, np.nan])
+@every_question
+@pytest.mark.parametrize("column", ["price", "rooms"])
+def test_a_stray_word_is_named_with_its_column_and_line(question, column, tmp_path):
+    table = towns().astype({column: object})
+    table.loc[5, column] = "three"
+    table.to_csv(tmp_path / "towns.csv", index=False)
+    with pytest.raises(sc.InputError, match=f"'{column}' should hold numbers, but line 7 has 'three'"):
+        model(question, tmp_path / "towns.csv")
 
 
-def test_three_treatment_levels_are_refused():
+INDEXES = {
+    "strings": pd.Index([f"town {i}" for i in range(36)], name="town"),
+    "duplicates": pd.Index([7, 7, 3] * 12),
+    "two levels": pd.MultiIndex.from_product([["a", "b"], range(18)], names=["county", "town"]),
+}
+
+
+@every_question
+@pytest.mark.parametrize("index", INDEXES)
+def test_shuffled_rows_on_any_index(question, index):
+    table = towns().set_axis(INDEXES[index]).sample(frac=1, random_state=0)
+    before, built = table.copy(), model(question, table)
+    assert estimate(built) == pytest.approx(clean_answer(question), rel=1e-6)
+    assert record(built).outcome.tolist() == table["price"].tolist()
+    if question == "confounding":  # too slow to sample here; its results take this index
+        kept = record(built).index
+    else:
+        weights = sc.border.unit_weights if question == "border" else sc.regression.unit_weights
+        kept = weights(quick_fit(built)).index
+    assert kept.tolist() == table.index.tolist() and kept.names == table.index.names
+    pd.testing.assert_frame_equal(table, before)
+
+
+@every_question
+@pytest.mark.parametrize("levels", [(False, True), ("no", " Yes"), ("FALSE", "TRUE"), ("0", "1.0")], ids=str)
+def test_treatment_codings(question, levels):
+    table = towns().assign(north=np.array(levels)[towns()["north"]])
+    assert_same(model(question, table), clean(question))
+
+
+@every_question
+def test_three_treatment_levels_are_refused(question):
+    with pytest.raises(sc.InputError, match=r"'north'.*maybe"):
+        model(question, towns().assign(north=["yes", "no", "maybe"] * 12))
+
+
+def test_three_numbered_levels_are_refused_at_a_border_and_are_a_dose_elsewhere():
+    table = towns().assign(north=[0, 1, 2] * 12)
     with pytest.raises(sc.InputError, match="has 3: 0, 1, 2"):
-        columns.binary(pd.DataFrame({"t": [0, 1, 2]}), "t")
+        model("border", table)
+    assert record(model("regression", table)).data["treatment"].values.tolist() == [0, 1, 2] * 12
 
 
-def evaluate(formula, table, every_level=True):
-    parsed, rows = ParsedFormula(formula, table), RowFilter(len(table))
-    rows.drop(np.isnan(outcome := parsed.outcome()), "outcome")
-    covariates = parsed.covariates(rows, every_level=every_level)
-    return outcome[rows.keep], covariates, rows.counts
+@every_question
+def test_names_with_dots_or_spaces(question):
+    table = towns().rename(columns={"price": "Sale Price", "rooms": "no.rooms", "kind": "kind (2020)"})
+    assert_same(model(question, table, "Sale Price ~ no.rooms + `kind (2020)`"), clean(question))
+    with pytest.raises(sc.InputError, match=r"Did you mean 'no\.rooms'"):
+        model(question, table, "Sale Price ~ no.room")
 
 
-def test_awkward_names_arithmetic_and_dummies():
-    table = pd.DataFrame(
-        {"Sale Price": [2.0, 4, 8], " Fac.Area": [1.0, 2, 3], "kind": ["a", "b", "a"], "a-b": [5, 5, 6]}
-    )
-    outcome, covariates, _ = evaluate("1000 * sale price / fac.area ~ np.log(Fac.Area) + kind + `a-b`", table)
-    assert outcome == pytest.approx([2000, 2000, 8000 / 3])
-    assert covariates.names == ["np.log(Fac.Area)", "kind[a]", "kind[b]", "a-b"]
-    assert covariates.categorical.tolist() == [False, True, True, False]
-    assert covariates.values == pytest.approx(np.array([np.log([1, 2, 3]), [1, 0, 1], [0, 1, 0], [5, 5, 6]]).T)
-    assert evaluate("`a-b` ~ kind", table, every_level=False)[1].names == ["kind[b]"]
-    with pytest.raises(sc.InputError, match="Did you mean 'kind'"):
-        evaluate("`a-b` ~ knd", table)
+@every_question
+def test_a_constant_covariate_is_named_and_left_out(question):
+    with pytest.warns(sc.InputWarning, match="constant: year"):
+        built = model(question, towns().assign(year=2020), "price ~ rooms + kind + year")
+    assert_same(built, clean(question))
 
 
-def test_missing_and_infinite_values_are_dropped_by_cause():
-    table = pd.DataFrame(
-        {
-            "y": [0, 1, 2, 3, 4, 5.0],
-            "a": pd.array([1, pd.NA, 0, 2, 3, 4], dtype="Int64"),
-            "k": [*"aab", None, *"ab"],
-        }
-    )
-    outcome, _, counts = evaluate("np.log(y) ~ np.log(a) + k", table)
-    assert outcome == pytest.approx(np.log([4, 5]))
-    assert list(counts.values()) == [1, 1, 1, 1]
+@every_question
+def test_a_collinear_covariate_is_named(question):
+    table = towns().assign(doors=2 * towns()["rooms"] + 1)
+    with pytest.warns(sc.InputWarning, match="ollinear with .*: doors"):
+        built = model(question, table, "price ~ rooms + kind + doors")
+    if question == "border":  # whose ridge prior can share the coefficient
+        assert estimate(built) == pytest.approx(clean_answer(question), rel=0.02)
+    else:
+        assert_same(built, clean(question))
 
 
-def test_a_stray_word_is_never_a_category():
-    table = pd.DataFrame({"y": [1.0, 2, 3, 4], "rooms": ["1", "2", "three", "4"]}, index=list("abcd"))
-    with pytest.raises(sc.InputError, match="'rooms' should hold numbers, but row c has 'three'"):
-        evaluate("y ~ rooms", table)
-    assert len(evaluate("y ~ C(rooms)", table)[1].names) == 4
+@every_question
+def test_a_covariate_that_equals_the_treatment_is_refused(question):
+    with pytest.raises(sc.InputError, match="computed exactly from south"):
+        model(question, towns().assign(south=1 - towns()["north"]), "price ~ rooms + south")
 
 
-def test_a_constant_covariate_is_named():
-    with pytest.warns(sc.InputWarning, match="constant: b"):
-        assert evaluate("y ~ a + b", pd.DataFrame({"y": [1, 2, 4], "a": [1, 2, 3], "b": 7}))[1].names == ["a"]
+@every_question
+def test_other_units_and_shifts(question):
+    table, feet = towns(), 1 / 0.3048
+    table = table.assign(price=table["price"] / 1000 + 1e6, rooms=table["rooms"] * 12 + 1e6)
+    table[["x", "y"]] = table[["x", "y"]] * feet + 1e6
+    assert answer(question, table, units=(feet, 1e-3)) * 1000 == pytest.approx(clean_answer(question), rel=1e-6)
 
 
-def test_one_category_spelt_in_two_ways_is_merged_or_reported():
-    table = pd.DataFrame({"y": range(6), "kind": ["caf\u00e9", "cafe\u0301", "Flat", "flat.", "A+", "A-"]})
-    with pytest.warns(sc.InputWarning, match=r"look alike: 'Flat' and 'flat\.'\. If"):
-        covariates = ParsedFormula("y ~ kind", table).covariates(RowFilter(6), every_level=True)
-    assert sorted(covariates.values.sum(axis=0)) == [1, 1, 1, 1, 2]
+@every_question
+def test_a_code_for_no_data_is_not_taken_for_a_value(question):
+    table = towns()
+    table.loc[3, "rooms"] = -3.4e38
+    with pytest.raises(sc.InputError, match=r"rooms is 3\.4e\+38.*missing value"):
+        model(question, table)
+
+
+def test_an_outcome_called_y_is_not_also_a_coordinate():
+    table = towns().rename(columns={"y": "up", "price": "y"})
+    with pytest.raises(sc.InputError, match="'y' is both the outcome and a coordinate"):
+        model("border", table, "y ~ rooms")
+    with pytest.warns(sc.InputWarning, match="'y' is the outcome"), pytest.raises(sc.InputError, match="needs places"):
+        model("regression", table, "y ~ rooms")
+    assert "location" not in record(model("confounding", table, "y ~ rooms")).data
+    for question in ("border", "regression", "confounding"):
+        assert_same(model(question, table, "y ~ rooms + kind", x="x", y="up"), clean(question))
+
+
+def test_a_coordinate_that_was_named_can_be_the_outcome():
+    built = model("border", towns(), "y ~ rooms", shapes=regions(), x="x", y="y")
+    assert record(built).outcome.tolist() == towns()["y"].tolist()
