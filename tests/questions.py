@@ -1,5 +1,6 @@
 """One small table that all three questions can be asked of, with fixed hyperparameters so that answers are exact."""
 
+import warnings
 from functools import cache
 
 import geopandas as gpd
@@ -68,6 +69,12 @@ def record(built):
 
 def quick_fit(built, seed=1):
     return sc.fit(built, draws=4, chains=2, seed=seed)
+
+
+def fit_of(built):
+    """A few draws of any model, for tests that do not look at its numbers."""
+    with warnings.catch_warnings(action="ignore", category=sc.ConvergenceWarning):
+        return sc.fit(built, draws=10, tune=30, chains=2, target_accept=0.8, seed=1)
 
 
 def estimate(built):

@@ -3,6 +3,8 @@ import json
 import os
 import subprocess
 import sys
+from itertools import count
+from pathlib import Path
 
 import arviz as az
 import numpy as np
@@ -13,6 +15,7 @@ from samples import border_design, fixed_fit, houses, lates
 
 import spatialcausal as sc
 from spatialcausal import border
+from spatialcausal.inference.storage import write_together
 
 
 def test_a_new_process_gives_the_same_results_without_pymc(border_fit, tmp_path):
@@ -82,3 +85,49 @@ def test_a_failure_while_writing_leaves_earlier_results_whole(border_fit, tmp_pa
     with pytest.raises(type(failure)):
         sc.report.write(border_fit[1], tmp_path)
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == earlier
+
+
+def test_a_fit_of_another_question_says_which(border_fit, tmp_path):
+    sc.save(border_fit[1], tmp_path / "fit.nc")
+    for question in ("regression", "confounding"):
+        with pytest.raises(sc.InputError, match=f"a border fit, not a {question} fit"):
+            getattr(sc, question).summary(sc.load(tmp_path / "fit.nc"))
+
+
+def test_one_changed_bit_cannot_pass_for_other_numbers(border_fit, tmp_path):
+    sc.save(border_fit[1], path := tmp_path / "fit.nc")
+    content = bytearray(path.read_bytes())
+    content[content.index(houses()["price"].to_numpy().tobytes())] ^= 1
+    path.write_bytes(content)
+    with pytest.raises(sc.InputError, match="damaged"):
+        sc.load(path)
+
+
+def test_a_disk_that_fills_part_way_through_a_file_leaves_the_earlier_fit(border_fit, tmp_path):
+    resource = pytest.importorskip("resource")
+    (path := tmp_path / "fit.nc").write_text("earlier")
+    script = (
+        "import resource, sys, spatialcausal as sc; fit = sc.load(sys.argv[1]); "
+        f"resource.setrlimit({resource.RLIMIT_FSIZE}, (50_000, 50_000)); sc.save(fit, sys.argv[2])"
+    )
+    sc.save(border_fit[1], source := tmp_path / "source.nc")
+    result = subprocess.run([sys.executable, "-c", script, source, path], capture_output=True, check=False)
+    assert result.returncode == 1 and f"[Errno {errno.EFBIG}]".encode() in result.stderr
+    assert path.read_text() == "earlier" and set(tmp_path.iterdir()) == {path, source}
+
+
+@pytest.mark.parametrize("refused", range(5))
+def test_a_refused_rename_puts_the_earlier_files_back(refused, tmp_path, monkeypatch):
+    for name in "abc":
+        (tmp_path / name).write_text("earlier")
+    rename, calls = Path.replace, count()
+
+    def locked(path, target):
+        if next(calls) == refused:
+            raise PermissionError(errno.EACCES, "The file is open in another program")
+        rename(path, target)
+
+    monkeypatch.setattr(Path, "replace", locked)
+    with pytest.raises(PermissionError):
+        write_together({tmp_path / name: b"new" for name in "abc"})
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == dict.fromkeys("abc", "earlier")

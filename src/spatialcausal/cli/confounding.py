@@ -6,7 +6,7 @@ from typer import Option
 
 import spatialcausal as sc
 from spatialcausal.cli import options
-from spatialcausal.cli.running import deliver, prior_spec, read_rows, running
+from spatialcausal.cli.running import deliver, fitted, prior_spec, read_rows, running
 from spatialcausal.errors import require_choice
 
 _MODELS = ("nonspatial", "spatial", "spatial-rs", "affine", "affine-rs")
@@ -56,4 +56,4 @@ def confounding(
             builder = sc.confounding.affine_car if model.startswith("affine") else sc.confounding.spatial_car
             transform = "log" if log_exposure else None
             built = builder(formula, design, restricted=model.endswith("-rs"), exposure_transform=transform, **settings)
-        deliver(sc.fit(built, draws=draws, tune=tune, chains=chains, seed=seed, target_accept=target_accept), out)
+        deliver(fitted(built, draws=draws, tune=tune, chains=chains, seed=seed, target_accept=target_accept), out)

@@ -1,0 +1,95 @@
+"""Interrupts, full disks and seeds, through the commands."""
+
+import errno
+import os
+import signal
+import threading
+from pathlib import Path
+
+import nutpie
+import pytest
+from questions import EDGES, every_question, towns
+from typer.testing import CliRunner
+
+import spatialcausal as sc
+from spatialcausal.cli import app
+
+EARLIER = {name: f"old {name}".encode() for name in ("posterior.nc", "summary.csv", "report.html")}
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.fixture
+def out(tmp_path):
+    (folder := tmp_path / "out").mkdir()
+    for name, content in EARLIER.items():
+        (folder / name).write_bytes(content)
+    return folder
+
+
+@pytest.fixture
+def run(tmp_path, out):
+    towns().to_csv(tmp_path / "towns.csv", index=False)
+    EDGES.to_csv(tmp_path / "edges.csv", index=False)
+    own = {
+        "border": ["--treatment", "north", "--sentinels", 10],
+        "regression": ["--treatment", "north", "--structure", "gp"],
+        "confounding": ["--exposure", "north", "--neighbors", tmp_path / "edges.csv", "--id", "fips"],
+    }
+    own["confounding"] += ["--model", "spatial", "--expected", "expected"]
+
+    def run(question, *extra):
+        command = [question, tmp_path / "towns.csv", "--formula", "deaths ~ rooms", "--out", out, *own[question]]
+        command += ["--draws", 10, "--tune", 30, "--chains", 2, "--target-accept", 0.8, "--seed", 1, *extra]
+        return CliRunner().invoke(app, [str(word) for word in command], catch_exceptions=False)
+
+    return run
+
+
+@every_question
+def test_ctrl_c_while_sampling_writes_nothing(question, run, out, monkeypatch):
+    start = nutpie.sample
+
+    def interrupted(*arguments, **options):
+        sampler = start(*arguments, **options | {"tune": 1_000_000})  # so that it cannot finish first
+        threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
+        return sampler
+
+    monkeypatch.setattr(nutpie, "sample", interrupted)
+    result = run(question)
+    assert result.exit_code == 130 and "Interrupted" in result.stderr and not result.stdout
+    assert contents(out) == EARLIER
+
+
+def fail(*_, **__):
+    raise OSError(errno.ENOSPC, "No space left on device")
+
+
+@pytest.mark.parametrize("stage", [(nutpie, "sample"), (os, "fsync")], ids=["sampling", "saving"])
+def test_a_full_disk_is_named_and_earlier_results_stay(stage, run, out, monkeypatch):
+    monkeypatch.setattr(*stage, fail)
+    result = run("regression")
+    assert result.exit_code == 1 and "No space left on device" in result.stderr and not result.stdout
+    assert contents(out) == EARLIER
+
+
+def test_ctrl_c_between_two_renames_leaves_one_whole_set_of_results(run, out, monkeypatch):
+    rename = Path.replace
+
+    def interrupted(path, target):
+        rename(path, target)
+        signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(Path, "replace", interrupted)
+    assert run("regression").exit_code == 130
+    assert contents(out).keys() == EARLIER.keys() and not contents(out).items() & EARLIER.items()
+    assert sc.load(out / "posterior.nc")["posterior"].sizes["draw"] == 10
+
+
+@every_question
+def test_the_same_seed_gives_the_same_files(question, run, out):
+    first, again, other = ((run(question, "--seed", seed).exit_code, contents(out)) for seed in (1, 1, 2))
+    assert first == again and first[0] == other[0] == 0
+    assert first[1]["summary.csv"] != other[1]["summary.csv"]
