@@ -68,13 +68,9 @@ def record(built):
 
 
 def quick_fit(built, seed=1):
-    return sc.fit(built, draws=4, chains=2, seed=seed)
-
-
-def fit_of(built):
-    """A few draws of any model, for tests that do not look at its numbers."""
+    """Too few draws for anything but the exact figures of a model whose hyperparameters are fixed."""
     with warnings.catch_warnings(action="ignore", category=sc.ConvergenceWarning):
-        return sc.fit(built, draws=10, tune=30, chains=2, target_accept=0.8, seed=1)
+        return sc.fit(built, draws=10, tune=30, chains=2, target_accept=0.8, seed=seed)
 
 
 def estimate(built):

@@ -13,6 +13,8 @@ from typer.testing import CliRunner
 
 import spatialcausal as sc
 from spatialcausal.cli import app
+from spatialcausal.inference.record import Record
+from spatialcausal.inference.storage import to_bytes
 
 EARLIER = {name: f"old {name}".encode() for name in ("posterior.nc", "summary.csv", "report.html")}
 
@@ -89,7 +91,10 @@ def test_ctrl_c_between_two_renames_leaves_one_whole_set_of_results(run, out, mo
 
 
 @every_question
-def test_the_same_seed_gives_the_same_files(question, run, out):
-    first, again, other = ((run(question, "--seed", seed).exit_code, contents(out)) for seed in (1, 1, 2))
-    assert first == again and first[0] == other[0] == 0
-    assert first[1]["summary.csv"] != other[1]["summary.csv"]
+def test_the_same_seed_gives_the_same_fit(question, run, monkeypatch):
+    fits = []
+    monkeypatch.setattr(sc.report, "write", lambda idata, *_, **__: fits.append(idata))
+    assert [run(question, "--seed", seed).exit_code for seed in (1, 1, 2)] == [0, 0, 0]
+    first, again, other = fits
+    assert to_bytes(first) == to_bytes(again)
+    assert not Record.read(first).posterior.equals(Record.read(other).posterior)

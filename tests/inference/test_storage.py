@@ -106,14 +106,14 @@ def test_one_changed_bit_cannot_pass_for_other_numbers(border_fit, tmp_path):
 def test_a_disk_that_fills_part_way_through_a_file_leaves_the_earlier_fit(border_fit, tmp_path):
     resource = pytest.importorskip("resource")
     (path := tmp_path / "fit.nc").write_text("earlier")
-    script = (
-        "import resource, sys, spatialcausal as sc; fit = sc.load(sys.argv[1]); "
-        f"resource.setrlimit({resource.RLIMIT_FSIZE}, (50_000, 50_000)); sc.save(fit, sys.argv[2])"
-    )
-    sc.save(border_fit[1], source := tmp_path / "source.nc")
-    result = subprocess.run([sys.executable, "-c", script, source, path], capture_output=True, check=False)
-    assert result.returncode == 1 and f"[Errno {errno.EFBIG}]".encode() in result.stderr
-    assert path.read_text() == "earlier" and set(tmp_path.iterdir()) == {path, source}
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, limits[1]))  # the system itself then refuses to write more
+    try:
+        with pytest.raises(OSError, match="too large"):
+            sc.save(border_fit[1], path)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert [each.read_text() for each in tmp_path.iterdir()] == ["earlier"]
 
 
 @pytest.mark.parametrize("refused", range(5))

@@ -58,6 +58,7 @@ SOURCES = {
     "graph": lambda _: libpysal_graph(),
     "W": lambda _: libpysal_graph().to_W(),
     "matrix": lambda _: sparse.csr_array(SHUFFLED),
+    "matrix with blanks": lambda _: np.where(SHUFFLED, 1, np.nan),
     "edges": lambda _: EDGES.astype(float),
     "edge file": lambda folder: written(folder / "edges.csv", EDGES.to_csv),
     "headless file": lambda folder: written(
@@ -131,6 +132,12 @@ def test_an_edge_list_is_cleaned_and_counted(question):
     assert np.array_equal(adjacency(model), SHUFFLED) and counts in record(model).meta["notes"][0]
 
 
+@questions_of_graphs
+def test_a_matrix_of_distances_is_not_taken_for_neighbours(question):
+    with pytest.raises(sc.InputError, match="Every area is a neighbour of every other"):
+        built(question, np.linalg.norm(CELLS[:, None] - CELLS, axis=2))
+
+
 ARCHIPELAGO = linalg.block_diag(grid_graph(3), grid_graph(2), np.zeros((3, 3)))
 
 
@@ -180,6 +187,13 @@ def test_hidden_counts_are_censored_given_the_threshold(mark):
     assert status(table, censored_below=10) == [CENSORED, MISSING, MISSING] + [OBSERVED] * 13
     with pytest.raises(sc.InputError, match=f"'deaths' has '{mark}' on row 0.*--censored-below"):
         status(table)
+
+
+def test_a_threshold_that_the_counts_contradict_is_pointed_out(recwarn):
+    status(with_deaths(None, 0, 10), censored_below=10)
+    assert not any("yet some are given" in str(each.message) for each in recwarn)
+    with pytest.warns(sc.InputWarning, match="below 10 .* yet some are given, on row 2"):
+        status(with_deaths(None, 0, 9), censored_below=10)
 
 
 def test_a_censored_count_where_5000_are_expected():

@@ -223,6 +223,14 @@ def test_a_line_that_cannot_be_the_border_is_pointed_out(recwarn):
         border.Design.from_treatment(houses(), "north", border=regions())
 
 
+def test_a_table_of_vertices_is_the_border_only_in_order(recwarn):
+    vertices = pd.DataFrame(LINE.segmentize(100).coords, columns=["x", "y"])
+    assert length(border.Design.from_treatment(houses(), "north", border=vertices)) == pytest.approx(LINE.length)
+    assert not recwarn.list
+    with pytest.warns(sc.InputWarning, match="crosses itself"):
+        border.Design.from_treatment(houses(), "north", border=vertices.sort_values("y"))
+
+
 def at_villages():
     table = houses(70).sample(1500, replace=True, random_state=0).reset_index(drop=True)
     return table.assign(price=table["price"] + np.random.default_rng(0).normal(0, 0.3, 1500))

@@ -2,30 +2,34 @@
 
 import csv
 import html
+from functools import partial
 
+import numpy as np
+import pandas as pd
 import pytest
-from questions import clean, every_question, fit_of, model, record, towns
+from questions import clean, every_question, model, quick_fit, towns
 from samples import regions
 
 import spatialcausal as sc
 from spatialcausal import memory
 from spatialcausal.inference.record import Record
+from spatialcausal.report import writing
 
 
 @every_question
 def test_a_job_too_large_for_memory_is_refused_with_its_need_and_the_way_out(question, monkeypatch):
-    monkeypatch.setattr(memory, "_limit", lambda: 1e9)
+    monkeypatch.setattr(memory, "_limit", lambda: 1e8)
     if question == "confounding":
-        with pytest.raises(sc.InputError, match=r"needs about 1\.4 GB .* allows 1\.0 GB\. Lower draws"):
-            sc.fit(clean(question), draws=200_000)
+        with pytest.raises(sc.InputError, match=r"needs about 0\.3 GB .* allows 0\.1 GB\. Lower draws"):
+            sc.fit(clean(question), draws=40_000)
         return
-    table = towns().sample(20_000, replace=True, random_state=0)
-    table["x"] += range(20_000)
+    table = towns().sample(4000, replace=True, random_state=0)
+    table["x"] += np.arange(4000)
     design = sc.regression.Design(table, "north")
     if question == "border":
         design = sc.border.Design.from_treatment(table, "north", border=regions().intersection_all())
-    builder = sc.border.two_gp if question == "border" else sc.regression.gp
-    with pytest.raises(sc.InputError, match=r"needs about [\d.]+ GB .* allows 1\.0 GB\. .*solver"):
+    builder = partial(sc.border.two_gp, sentinels=10) if question == "border" else sc.regression.gp
+    with pytest.raises(sc.InputError, match=r"needs about [\d.]+ GB .* allows 0\.1 GB\. .*solver"):
         builder("price ~ 1", design, solver="exact")
 
 
@@ -35,7 +39,7 @@ def test_labels_stay_text_in_the_report_and_the_summary(question, tmp_path):
     table = towns().rename(columns={"price": "<b>p"})
     table = table.assign(**{name: table["rooms"].sample(frac=1, random_state=i).array for i, name in enumerate(names)})
     formula = "`<b>p` ~ " + " + ".join(f"`{name}`" for name in names)
-    sc.report.write(fit_of(model(question, table, formula)), tmp_path)
+    sc.report.write(quick_fit(model(question, table, formula)), tmp_path)
     page = (tmp_path / "report.html").read_text()
     assert html.escape(formula) in page and "<b>p" not in page and "<i>d" not in page
     with (tmp_path / "summary.csv").open() as file:
@@ -43,19 +47,15 @@ def test_labels_stay_text_in_the_report_and_the_summary(question, tmp_path):
     assert not any(label.startswith(tuple("=+-@")) for label in labels)
 
 
-def test_a_region_s_name_is_not_a_formula_in_the_summary(tmp_path):
-    design = sc.border.Regions(towns(), regions().assign(name=["=1+1", "@b"]), column="name")
-    built = sc.border.many_regions("price ~ rooms", design, priors=record(clean("border")).meta["fixed"])
-    sc.report.write(fit_of(built), tmp_path)
-    with (tmp_path / "summary.csv").open() as file:
-        cells = [cell for row in csv.reader(file) for cell in row if "=1+1" in cell or "@b" in cell]
-    assert cells and all(cell.startswith("'") for cell in cells)
+def test_no_label_in_a_csv_starts_a_formula_but_negative_numbers_stay_numbers():
+    table = pd.DataFrame({"=a": [-1.5, 2], "note": ["@b", "c"]}, index=["+d", "-e"])
+    assert writing._csv(table) == b",'=a,note\n'+d,-1.5,'@b\n'-e,2.0,c\n"
 
 
 @every_question
 def test_opening_a_fit_does_not_evaluate_its_formula(question, tmp_path):
     formula = f"price ~ I(open({str(tmp_path / 'evaluated')!r}, 'w').close() or rooms)"
-    stored = Record.read(fit_of(clean(question))).with_meta(formula=formula, outcome=formula[8:])
+    stored = Record.read(quick_fit(clean(question))).with_meta(formula=formula, outcome=formula[8:])
     sc.save(stored.to_arviz(), tmp_path / "fit.nc")
     sc.report.write(sc.load(tmp_path / "fit.nc"), tmp_path)
     assert not (tmp_path / "evaluated").exists()

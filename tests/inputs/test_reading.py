@@ -113,3 +113,19 @@ def test_geojson_in_any_encoding(encoding, tmp_path):
 
 def test_a_space_of_any_kind_is_one_label():
     assert columns.identifiers(["Rue A", "Rue\xa0A", " Rue  A"]).tolist() == ["Rue A"] * 3
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "message"),
+    [
+        ('"Feature"', '"feature "', "Feature 1 .* type 'feature '"),
+        ("[2.0, 5.0]", '["2", "5"]', "geometry of feature 2"),
+    ],
+)
+def test_a_malformed_geojson_feature_is_not_passed_over(right, wrong, message, tmp_path):
+    text = gpd.GeoDataFrame(EXPECTED, geometry=[*gpd.points_from_xy([1, 2], [4, 5]), None]).to_json()
+    (path := tmp_path / "sales.geojson").write_text(text)
+    assert sc.read_table(path).geometry.isna().tolist() == [False, False, True]
+    path.write_text(text.replace(right, wrong, 1))
+    with pytest.raises(sc.InputError, match=message):
+        sc.read_table(path)

@@ -14,6 +14,7 @@ from questions import (
     estimate,
     every_question,
     model,
+    questions_of_distance,
     quick_fit,
     record,
     towns,
@@ -108,11 +109,8 @@ def test_shuffled_rows_on_any_index(question, index):
     before, built = table.copy(), model(question, table)
     assert estimate(built) == pytest.approx(clean_answer(question), rel=1e-6)
     assert record(built).outcome.tolist() == table["price"].tolist()
-    if question == "confounding":  # too slow to sample here; its results take this index
-        kept = record(built).index
-    else:
-        weights = sc.border.unit_weights if question == "border" else sc.regression.unit_weights
-        kept = weights(quick_fit(built)).index
+    by_unit = sc.confounding.confounder_summary if question == "confounding" else getattr(sc, question).unit_weights
+    kept = by_unit(quick_fit(built)).index
     assert kept.tolist() == table.index.tolist() and kept.names == table.index.names
     pd.testing.assert_frame_equal(table, before)
 
@@ -175,6 +173,20 @@ def test_other_units_and_shifts(question):
     table = table.assign(price=table["price"] / 1000 + 1e6, rooms=table["rooms"] * 12 + 1e6)
     table[["x", "y"]] = table[["x", "y"]] * feet + 1e6
     assert answer(question, table, units=(feet, 1e-3)) * 1000 == pytest.approx(clean_answer(question), rel=1e-6)
+
+
+@questions_of_distance
+def test_default_priors_follow_the_units(question):
+    def effect(table):
+        if question == "border":
+            built = sc.border.two_gp("price ~ rooms", sc.border.Design.from_treatment(table, "north"), sentinels=10)
+        else:
+            built = sc.regression.gp("price ~ rooms", sc.regression.Design(table, "north"))
+        return getattr(sc, question).summary(sc.fit(built, draws=500, seed=1))[["mean", "sd"]].to_numpy(float)[0]
+
+    table, expected = towns(), effect(towns())
+    table = table.assign(price=table["price"] / 1e5 + 1e6, x=table["x"] * 1e3 + 1e6, y=table["y"] * 1e3)
+    assert effect(table) * 1e5 == pytest.approx(expected, abs=0.05 * expected[1])  # Monte Carlo error
 
 
 @every_question

@@ -40,8 +40,7 @@ class Design:
     ) -> None:
         self._table = table = as_table(data).copy()
         self._exposure_name = str(find_column(table, exposure))
-        self._binary = columns.is_binary(table, exposure)
-        self._exposure = columns.binary(table, exposure) if self._binary else columns.numeric(table, exposure)
+        self._exposure, self._binary = columns.treatment(table, exposure)
         # The non-spatial model needs no graph, so its absence is an error only in the other builders.
         has_graph = neighbors is not None or (geometry_of(table) is not None and (table.geom_type != "Point").all())
         self._neighbors = read_neighbors(neighbors, table, id, crs) if has_graph else None

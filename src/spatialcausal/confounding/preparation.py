@@ -63,6 +63,8 @@ def prepare(
         )
     if np.array_equal(y, exposure):
         raise InputError(f"The exposure {design._exposure_name} is also the outcome. Check the formula.")
+    if size_name is not None and np.array_equal(y, size, equal_nan=True):
+        raise InputError(f"{size_name} is the same as the outcome. Name the column of expected counts or trials.")
     columns.require_moderate(exposure, design._exposure_name)
     covariates = independent_covariates(covariates, exposure, "exposure")
 
@@ -75,6 +77,12 @@ def prepare(
         for code, fate in fates.items()
         if code in status
     ]
+    # Some agencies publish zeros and hide only the other small counts.
+    if censored.any() and (small := (y > 0) & (y < (censored_below or 0))).any():
+        notes.append(
+            f"Counts below {censored_below} are taken as hidden, yet some are given, on {row_names(index[small], 3)}. "
+            "Check censored_below (--censored-below)."
+        )
     joint = _transformed(exposure, exposure_transform, design._binary, index, notes)
     graph = design._neighbors and design._neighbors.take(keep)
     graph_notes = graph.described() if graph else []

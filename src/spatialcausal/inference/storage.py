@@ -22,7 +22,8 @@ _CONTENTS = "spatialcausal_contents"
 
 def save(idata: ArvizData, path: str | os.PathLike[str]) -> None:
     """Write a fit to a netCDF file that `load`, or plain ArviZ, opens on either stack."""
-    write_together({Path(path): to_bytes(idata)})
+    content = to_bytes(idata)  # first, so that swapped arguments get its message
+    write_together({Path(path): content})
 
 
 def load(path: str | os.PathLike[str]) -> ArvizData:
@@ -74,6 +75,8 @@ def write_together(files: Mapping[Path, bytes]) -> None:
     for path in files:
         if path.is_dir():
             raise InputError(f"Cannot write {path}: a folder has that name.")
+        if file := next((parent for parent in path.parents if parent.is_file()), None):
+            raise InputError(f"Cannot write {path}: {file} is a file, not a folder.")
     try:
         for path, content in files.items():
             path.parent.mkdir(parents=True, exist_ok=True)

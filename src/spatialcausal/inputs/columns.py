@@ -68,8 +68,16 @@ def binary(table: pd.DataFrame, name: Any) -> Array:
     return np.where(labels.isna(), np.nan, labels.isin(_YES))
 
 
+def treatment(table: pd.DataFrame, name: Any) -> tuple[Array, bool]:
+    """A yes-or-no or a dose, and whether it is the first."""
+    column = table[find_column(table, name)]
+    if is_binary(table, name) or not (is_numeric_dtype(column) or looks_numeric(column.astype(object))):
+        return binary(table, name), True
+    return numeric(table, name), False
+
+
 def is_binary(table: pd.DataFrame, name: Any) -> bool:
-    distinct = table[find_column(table, name)].dropna().unique()
+    distinct = _factorized(table[find_column(table, name)])[1]
     return all(identifier(value).lower() in ("", *_YES, *_NO) for value in distinct)
 
 
@@ -108,9 +116,15 @@ def identifier(value: Any) -> str:
     return whole[1] if whole else text
 
 
+def _factorized(column: pd.Series) -> tuple[Array, pd.Index]:
+    try:
+        return pd.factorize(column if is_numeric_dtype(column) else column.astype(object))
+    except TypeError:
+        raise InputError(f"Column {column.name!r} holds lists or the like. Put one value in each cell.") from None
+
+
 def identifiers(values: Any) -> pd.Series:
     """`identifier` of each value, on a plain index, with blanks missing."""
-    column = pd.Series(values)
-    codes, distinct = pd.factorize(column if is_numeric_dtype(column) else column.astype(object))
+    codes, distinct = _factorized(pd.Series(values))
     spelled = pd.Series([identifier(value) for value in distinct.tolist()], dtype="string")
     return pd.Series(spelled.mask(spelled == "").array.take(codes, allow_fill=True))

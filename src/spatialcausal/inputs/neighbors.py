@@ -38,9 +38,14 @@ class Neighbors:
         return Neighbors(self.adjacency[rows][:, rows], self.notes, self.places and self.places.take(rows))
 
     def described(self) -> list[str]:
-        """The notes, and a last one on islands and components. A graph with no edge is refused."""
+        """The notes, and a last one on islands and components. A graph with no edge, or all, is refused."""
         if not self.adjacency.nnz:
             raise InputError("No area has a neighbour. Check the neighbours, and that their ids match the data's.")
+        if (size := self.adjacency.shape[0]) > 10 and self.adjacency.nnz == size * (size - 1):
+            raise InputError(
+                "Every area is a neighbour of every other, which leaves no spatial pattern. If the neighbours are "
+                "distances or weights, keep only the close pairs."
+            )
         components = connected_components(self.adjacency, return_labels=False)
         islands = int(np.sum(self.adjacency.sum(axis=1) == 0))
         pieces = (
@@ -123,7 +128,7 @@ def _weighted_edges(matrix: Any) -> tuple[Array, Array, list[str]]:
     if matrix.dtype.kind not in "biuf":
         raise InputError("A neighbour matrix must hold numbers: 1 for neighbours and 0 for the rest.")
     entries = sparse.coo_array(matrix)
-    real = entries.data != 0
+    real = (entries.data != 0) & ~np.isnan(entries.data)  # a pivoted edge list is blank where there is no edge
     notes = ["Neighbour weights were read as yes or no."] * bool((entries.data[real] != 1).any())
     return entries.row[real], entries.col[real], notes
 
@@ -162,7 +167,7 @@ def _from_labelled_matrix(table: pd.DataFrame, ids: pd.Index) -> Neighbors:
     if nodes.has_duplicates or set(rows) != set(nodes):
         raise InputError("The rows and the columns of a neighbour matrix must name the same areas, once each.")
     matrix = np.column_stack([numeric(table, label) for label in labels])
-    return _matched(ids, nodes, *_weighted_edges(np.nan_to_num(matrix[rows.get_indexer(nodes)])))
+    return _matched(ids, nodes, *_weighted_edges(matrix[rows.get_indexer(nodes)]))
 
 
 def _from_edge_list(edges: pd.DataFrame, ids: pd.Index) -> Neighbors:

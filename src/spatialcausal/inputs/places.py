@@ -12,6 +12,7 @@ from spatialcausal.arrays import Array
 from spatialcausal.inputs.columns import looks_numeric
 from spatialcausal.inputs.coordinates import Plane, coordinate_columns, geometry_of, locate
 from spatialcausal.inputs.shapes import pack, unpack
+from spatialcausal.inputs.tables import find_column
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Places:
         geometry = geometry_of(table) if x is None and y is None else None
         if geometry is None and x is None and y is None:
             names = coordinate_columns(table)
-            if names is None or not all(looks_numeric(table[name]) for name in names):
+            if names is None or not all(looks_numeric(table[find_column(table, name)]) for name in names):
                 return None
         located, found, guessed = locate(table, x, y, crs)
         known = ~np.isnan(located[:, 0])

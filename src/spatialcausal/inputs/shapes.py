@@ -12,7 +12,7 @@ import shapely
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, warn
 from spatialcausal.inputs.coordinates import coordinate_columns, geometry_of, locate
-from spatialcausal.inputs.tables import as_table
+from spatialcausal.inputs.tables import as_table, row_names
 
 ShapesLike: TypeAlias = gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry | str | os.PathLike[str]
 
@@ -26,12 +26,20 @@ def as_shapes(shapes: ShapesLike, what: str) -> tuple[Array, pyproj.CRS | None]:
         table = as_table(shapes)
         if (geometry := geometry_of(table)) is None:
             if what != "border" or coordinate_columns(table) is None or len(table) < 2:
-                raise InputError(f"There is no geometry in the {what}. Use a GeoPackage, GeoJSON or shapefile.")
+                vertices = ", or a table of two or more vertices with columns x and y" * (what == "border")
+                raise InputError(
+                    f"There is no geometry in the {what}. Use a GeoPackage, GeoJSON or shapefile{vertices}."
+                )
             in_degrees = str(coordinate_columns(table)).lower().count("lat") > 0
             points, crs, _ = locate(table, None, None, None if in_degrees else "planar")
-            if np.isnan(points).any():
-                raise InputError("A vertex of the border has no coordinates. Fill it in or remove the row.")
-            return np.array([shapely.linestrings(points)]), crs
+            if len(blank := table.index[np.isnan(points[:, 0])]):
+                raise InputError(f"The border has no coordinates on {row_names(blank)}. Fill them in or remove them.")
+            if not (line := shapely.linestrings(points)).is_simple:
+                warn(
+                    "The border's vertices, joined in the order of their rows, make a line that crosses itself. "
+                    "Sort them along the border or, if it has several parts, pass it as lines."
+                )
+            return np.array([line]), crs
     return shapely.force_2d(geometry.to_numpy()), geometry.crs
 
 

@@ -1,7 +1,6 @@
 """Reading a table from any of the usual formats, and finding its columns."""
 
 import gzip
-import io
 import os
 import zipfile
 from pathlib import Path
@@ -15,7 +14,7 @@ from pandas.api.types import is_hashable
 from spatialcausal.errors import InputError, listing, suggestion, warn
 from spatialcausal.inputs.cells import table_from_cells
 from spatialcausal.inputs.delimited import read_cells
-from spatialcausal.inputs.text import decoded
+from spatialcausal.inputs.geojson import read_geojson
 
 TableLike: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
@@ -64,10 +63,8 @@ def _read(path: Path) -> pd.DataFrame:
         if len(shapes) > 1:
             raise InputError(f"{path} holds several shapefiles ({listing(shapes)}). Unzip it and pass one.")
         return gpd.read_file(f"zip://{path}!{shapes[0]}" if shapes else path)
-    if suffix in (".geojson", ".json"):  # GDAL reads them only in UTF-8
-        if not (text := decoded(path, path.read_bytes()).strip()).startswith(("{", "\x1e")):
-            raise InputError(f"{path} is {'not GeoJSON, which starts with a brace' if text else 'empty'}.")
-        return gpd.read_file(io.BytesIO(text.encode()))
+    if suffix in (".geojson", ".json"):
+        return read_geojson(path)
     if suffix in _GEOGRAPHIC:
         if len(layers := gpd.list_layers(path)["name"]) > 1:
             warn(f"{path.name} has {len(layers)} layers; the first, {layers[0]!r}, was read.")

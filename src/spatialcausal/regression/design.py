@@ -50,11 +50,7 @@ class Design:
                 raise InputError("Give either neighbors or nearest, not both.")
         self._table = table = as_table(data).copy()
         self._treatment_name = str(find_column(table, treatment))
-        self._binary = columns.is_binary(table, treatment)
-        advice = "A treatment is a number, or has the two levels 0/1, true/false or yes/no."
-        self._treatment = (
-            columns.binary(table, treatment) if self._binary else columns.numeric(table, treatment, advice)
-        )
+        self._treatment, self._binary = columns.treatment(table, treatment)
         self._group_name = group
         self._group = None if group is None else columns.categories(table, group)
         self._given = None if neighbors is None else read_neighbors(neighbors, table, id)

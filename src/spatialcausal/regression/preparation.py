@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 from copy import copy
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,8 @@ from spatialcausal.regression.design import Design
 
 
 def prepare(formula: str, design: Design, structures: Collection[str], *, for_weighting: bool = False) -> Record:
-    design = usable(formula, design)
+    if not for_weighting:  # weighting does this first, since the places decide its default structure
+        design = usable(formula, design)
     parsed, rows = ParsedFormula(formula, design._table), RowFilter(len(design._table))
     y, name = parsed.outcome(), design._treatment_name
     rows.drop(np.isnan(y), "with the outcome missing or infinite")
@@ -70,13 +70,12 @@ def usable(formula: str, design: Design) -> Design:
         raise InputError("design must be a spatialcausal.regression.Design.")
     if design._places is None or not design._places.guessed:
         return design
-    places, table, design = design._places, design._table, copy(design)
+    table = design._table
     labels = [*ParsedFormula(formula, table).outcome_columns, find_column(table, design._treatment_name)]
-    if both := [label for label in labels if label in places.guessed]:
+    if both := [label for label in labels if label in design._places.guessed]:
         warn(f"Column {both[0]!r} is the outcome or the treatment, so it was not used as a coordinate. See --x, --y.")
+        design = copy(design)
         design._places = design._given.places if design._given else None
-    else:
-        design._places = replace(places, guessed=())  # settled, so it is not checked again
     return design
 
 
