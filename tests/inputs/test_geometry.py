@@ -58,7 +58,8 @@ GROUND = pytest.approx(pdist(towns()[["x", "y"]]), rel=1e-3)
 @pytest.mark.parametrize("crs", [4326, 2263, 3857], ids=["degrees", "feet", "Web Mercator"])
 def test_any_crs_is_measured_in_ground_metres(question, crs):
     units = on_earth()[0].to_crs(crs)
-    assert distances(built := model(question, units)) == GROUND
+    built = model(question, units)
+    assert distances(built) == GROUND
     if question != "confounding":  # whose answer does not depend on distance
         weights = getattr(sc, question).unit_weights(quick_fit(built))
         assert weights.crs == crs and weights.to_crs(UTM).distance(units.to_crs(UTM)).max() < 0.01
@@ -227,8 +228,9 @@ def test_a_table_of_vertices_is_the_border_only_in_order(recwarn):
     vertices = pd.DataFrame(LINE.segmentize(100).coords, columns=["x", "y"])
     assert length(border.Design.from_treatment(houses(), "north", border=vertices)) == pytest.approx(LINE.length)
     assert not recwarn.list
-    with pytest.warns(sc.InputWarning, match="crosses itself"):
-        border.Design.from_treatment(houses(), "north", border=vertices.sort_values("y"))
+    for disordered in (vertices.sort_values("y"), vertices.sample(frac=1, random_state=0)):
+        with pytest.warns(sc.InputWarning, match="Sort them along the border"):
+            border.Design.from_treatment(houses(), "north", border=disordered)
 
 
 def at_villages():

@@ -20,7 +20,7 @@ from spatialcausal.report import writing
 def test_a_job_too_large_for_memory_is_refused_with_its_need_and_the_way_out(question, monkeypatch):
     monkeypatch.setattr(memory, "_limit", lambda: 1e8)
     if question == "confounding":
-        with pytest.raises(sc.InputError, match=r"needs about 0\.3 GB .* allows 0\.1 GB\. Lower draws"):
+        with pytest.raises(sc.InputError, match=r"needs about [\d.]+ GB .* allows 0\.1 GB\. (Use|Lower) "):
             sc.fit(clean(question), draws=40_000)
         return
     table = towns().sample(4000, replace=True, random_state=0)

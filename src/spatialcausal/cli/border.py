@@ -63,7 +63,7 @@ def border(
             rows = read_rows(data, query)
             design = sc.border.Design.from_regions(rows, regions, treated=treated, control=control, **by_regions)
             built = builder(formula, design, separate=separate, **settings)
-        elif treatment and not (regions or region_column or treated or control or tolerance):
+        elif treatment and not (regions or region_column or treated or control) and tolerance is None:
             design = sc.border.Design.from_treatment(read_rows(data, query), treatment, border=border, **place)
             built = builder(formula, design, separate=separate, **settings)
         else:

@@ -34,13 +34,19 @@ def as_shapes(shapes: ShapesLike, what: str) -> tuple[Array, pyproj.CRS | None]:
             points, crs, _ = locate(table, None, None, None if in_degrees else "planar")
             if len(blank := table.index[np.isnan(points[:, 0])]):
                 raise InputError(f"The border has no coordinates on {row_names(blank)}. Fill them in or remove them.")
-            if not (line := shapely.linestrings(points)).is_simple:
-                warn(
-                    "The border's vertices, joined in the order of their rows, make a line that crosses itself. "
-                    "Sort them along the border or, if it has several parts, pass it as lines."
-                )
-            return np.array([line]), crs
+            return np.array([_joined(points)]), crs
     return shapely.force_2d(geometry.to_numpy()), geometry.crs
+
+
+def _joined(vertices: Array) -> shapely.Geometry:
+    line, steps = shapely.linestrings(vertices), np.diff(vertices[:, 0] + 1j * vertices[:, 1])
+    hairpins = np.sum(np.abs(np.angle(steps[1:] * steps[:-1].conj())) > np.radians(150))
+    if not line.is_simple or hairpins > max(2, len(steps) / 5):
+        warn(
+            "The border's vertices, joined in the order of their rows, make a line that crosses itself or keeps "
+            "doubling back. Sort them along the border or, if it has several parts, pass it as lines."
+        )
+    return line
 
 
 def parts_of(shapes: Any, dimension: int) -> Array:
