@@ -79,6 +79,10 @@ def test_bad_input_exits_2_and_keeps_earlier_results(command, tmp_path, extra, m
     assert [path.read_text() for path in (tmp_path / "out").iterdir()] == ["earlier"]
 
 
+def test_a_tolerance_without_regions_is_refused(command):
+    assert "in one way" in run(*command[:6], "--treatment", "north", "--tolerance", 0).stderr
+
+
 def first_mean(folder):
     return pd.read_csv(folder / "summary.csv")["mean"][0]
 
