@@ -1,4 +1,5 @@
 import errno
+import gc
 import json
 import os
 import subprocess
@@ -15,6 +16,7 @@ from samples import border_design, fixed_fit, houses, lates
 
 import spatialcausal as sc
 from spatialcausal import border
+from spatialcausal.inference.stack import to_groups
 from spatialcausal.inference.storage import write_together
 
 
@@ -101,6 +103,24 @@ def test_one_changed_bit_cannot_pass_for_other_numbers(border_fit, tmp_path):
     path.write_bytes(content)
     with pytest.raises(sc.InputError, match="damaged"):
         sc.load(path)
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+def test_a_download_that_was_never_filled_in_gets_one_message(border_fit, tmp_path):
+    sc.save(border_fit[1], path := tmp_path / "fit.nc")
+    content = path.read_bytes()
+    path.write_bytes(content[:100].ljust(len(content), b"\0"))
+    with pytest.raises(sc.InputError, match="damaged"):
+        sc.load(path)
+    gc.collect()
+
+
+@pytest.mark.parametrize("group", ["observed_data", "border_effects"])
+def test_a_fit_that_was_saved_again_without_a_group_names_it(group, border_fit, tmp_path):
+    groups = {name: each for name, each in to_groups(border_fit[1]).items() if name != group}
+    xr.DataTree.from_dict(groups).to_netcdf(tmp_path / "fit.nc", engine="h5netcdf")
+    with pytest.raises(sc.InputError, match=f"has lost {group}"):
+        sc.load(tmp_path / "fit.nc")
 
 
 def test_a_disk_that_fills_part_way_through_a_file_leaves_the_earlier_fit(border_fit, tmp_path):

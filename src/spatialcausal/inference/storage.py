@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import quote
 
+import h5py
 import xarray as xr
 
 from spatialcausal.errors import InputError, listing
@@ -18,6 +19,7 @@ from spatialcausal.inference.stack import ArvizData, from_groups, to_groups
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _CONTENTS = "spatialcausal_contents"
+_DERIVED_GROUPS = {"border": ["border_effects"], "regression": ["regression_effects"]}
 
 
 def save(idata: ArvizData, path: str | os.PathLike[str]) -> None:
@@ -33,14 +35,18 @@ def load(path: str | os.PathLike[str]) -> ArvizData:
         raise InputError(f"There is no file at {path}.")
     if not os.access(path, os.R_OK):
         raise InputError(f"{path} cannot be read. Check its permissions.")
-    with path.open("rb") as file:
-        if file.read(8) != _HDF5_SIGNATURE:
+    with path.open("rb") as start:
+        if start.read(8) != _HDF5_SIGNATURE:
             raise InputError(f"{path} is not a saved fit: it is not a netCDF-4 file. Pass a posterior.nc.")
     try:
+        with h5py.File(path) as file:  # h5netcdf prints a traceback of its own if the root is damaged
+            listed = str(file.attrs.get(_CONTENTS, "")).split()
         with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
             idata = from_groups({name: group.load().drop_encoding() for name, group in to_groups(tree).items()})
-            listed = str(tree.attrs.get(_CONTENTS, "")).split()
-        lost = set(listed) - set(_contents(Record.read(idata).groups))
+        record = Record.read(idata)
+        # Another program that saves the file again may drop the list of its contents.
+        needed = {"observed_data", *_DERIVED_GROUPS.get(record.meta["question"], ())}
+        lost = needed - set(record.groups) or set(listed) - set(_contents(record.groups))
     except InputError as error:
         raise InputError(f"{path} cannot be used. {error}") from None
     except MemoryError:
