@@ -1,0 +1,122 @@
+"""The cards in models/: that they cover every builder, state the code's priors, and hold calls that run."""
+
+import inspect
+import re
+from pathlib import Path
+
+import numpy as np
+import pymc as pm
+import pytest
+from scipy import stats
+from scipy.spatial.distance import pdist
+
+from models.many_regions import many_regions
+from spatialcausal import border, confounding, regression, simulate
+
+MODELS = Path(__file__).parents[2] / "models"
+BUILDERS = {
+    name: module
+    for module in (border, regression, confounding)
+    for name in module.__all__
+    if inspect.isfunction(call := getattr(module, name)) and "Model" in str(inspect.signature(call).return_annotation)
+}
+
+
+def card(name):
+    return (MODELS / f"{name}.md").read_text()
+
+
+def run(name, *, until=None):
+    code, names = re.search(r"```python\n(.*?)```", card(name), re.DOTALL)[1], {}
+    exec(code.split(until)[0] if until else code, names)
+    return names
+
+
+def log_prior(model, name, value):
+    return pm.logp(model[name], np.float64(value)).eval(mode="FAST_COMPILE")
+
+
+def residual_sd(y, *columns):
+    design = np.column_stack(columns)
+    return np.sqrt(np.linalg.lstsq(design, y)[1][0] / (len(y) - design.shape[1]))
+
+
+def test_every_builder_has_a_whole_card_in_the_index():
+    assert {page.stem for page in MODELS.glob("*.md")} == {"README", *BUILDERS}
+    for name in BUILDERS:
+        assert f"]({name}.md)" in card("README") and f".{name}(" in card(name)
+        sections = re.findall(r"^## (.*)", card(name), re.MULTILINE)
+        assert sections == ["Question", "Equations", "Causal assumptions", "Default priors", "Call"]
+
+
+def test_every_link_leads_to_a_file_and_a_heading():
+    for page in [*MODELS.glob("*.md"), MODELS.parent / "tutorials" / "README.md"]:
+        for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
+            text = (page.parent / (target or page.name)).read_text().lower()
+            assert not anchor or f"# {anchor.replace('-', ' ')}\n" in text, f"{page.name} links to {target}#{anchor}"
+
+
+@pytest.mark.parametrize("name", [name for name, module in BUILDERS.items() if module is not confounding])
+def test_a_gaussian_card_states_the_builder_s_priors(name):
+    names = run(name, until="idata =")
+    data, model = names["data"], names["model"]
+    means = [data["treated"], 1 - data["treated"]]
+    if name == "many_regions":
+        means = [1.0 * data.within(district) for district in names["districts"].geometry]
+    known = {
+        "an eighth of the greatest distance between units": pdist(data.centroid.get_coordinates()).max() / 8,
+        "s/√2": residual_sd(data["outcome"], *means, data["covariate"]) / np.sqrt(2),
+        "half the outcome's sd within sides": residual_sd(data["outcome"], *means) / 2,
+        "half the outcome's sd within regions": residual_sd(data["outcome"], *means) / 2,
+    }
+    stated = {
+        parameter: stats.lognorm(float(log_sd), scale=known[median])
+        for cell, median, log_sd in re.findall(r"\| (.*?) \| Log-normal: median (.*), log-sd ([\d.]+)", card(name))
+        for parameter in re.findall(r"`(\w+)`", cell)
+    }
+    assert set(stated) == {variable.name for variable in model.free_RVs}
+    for parameter, prior in stated.items():
+        value = prior.ppf(0.9)
+        assert log_prior(model, parameter, value) == pytest.approx(prior.logpdf(value), abs=1e-6)
+
+
+def test_the_confounding_cards_state_the_builder_s_scales():
+    w = np.eye(60, k=1) + np.eye(60, k=-1)
+    data, d = simulate.confounding_data(w, family="gaussian", seed=1), w.sum(axis=1)
+    design = confounding.Design(data, "exposure", neighbors=w)
+    model = confounding.affine_car("outcome ~ covariate", design, family="gaussian")
+    y, z, x = data[["outcome", "exposure", "covariate"]].to_numpy().T
+    s = residual_sd(y, np.ones(60), z, x) * np.sqrt(57 / 60)
+    scales = {
+        "sigma_noise": s,
+        "sigma_u": s * np.sqrt(d.mean()),
+        "sigma_z": residual_sd(np.sqrt(d) * z, np.sqrt(d), np.sqrt(d) * x) * np.sqrt(58 / 60),
+    }
+    for name, scale in scales.items():
+        assert log_prior(model, name, 0.7) == pytest.approx(stats.halfnorm.logpdf(0.7, scale=scale))
+
+
+def test_many_regions_has_its_textbook_density():
+    districts, wide = simulate.areas(4, seed=1).assign(name=list("abcd")), 300.0
+    data = simulate.border_data(150, seed=1)
+    design = border.Regions(data, districts, column="name")
+    covariates = stats.zscore(data[["covariate"]].to_numpy(), ddof=0)
+    arrays = data["outcome"].to_numpy(), data.get_coordinates().to_numpy(), design.units["region"].to_numpy(str)
+    theta = {"lengthscale": 150, "sigma_spatial": 0.6, "sigma_noise": 0.3, "sigma_beta": 0.4}
+    point = {f"{name}_log__": np.log(value) for name, value in theta.items()}
+    fast, slow = (
+        model.compile_logp(mode="FAST_COMPILE")(point)
+        for model in (
+            border.many_regions("outcome ~ covariate", design),
+            many_regions(*arrays, covariates, intercept_sd=wide),
+        )
+    )
+    assert fast == pytest.approx(slow + 4 / 2 * np.log(2 * np.pi * wide**2), abs=0.01)
+
+
+@pytest.mark.tutorial
+@pytest.mark.filterwarnings("error::spatialcausal.ConvergenceWarning")
+@pytest.mark.parametrize("name", BUILDERS)
+def test_a_card_s_call_converges_near_the_truth(name):
+    row = BUILDERS[name].summary(run(name)["idata"]).iloc[0]
+    assert abs(row["mean"] - 1) < 3 * row["sd"] < 1
