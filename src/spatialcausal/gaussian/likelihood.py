@@ -49,12 +49,14 @@ class TabulatedLikelihood:
         self._trusted: dict[int, Array] = {}
         self._direct: dict[int, tuple[bytes, Array]] = {}
         self._probed: dict[tuple[float, ...], float] = {}
-        self._moves = [(to[:, self.free] != 0).any(axis=1) for to in model.shape_maps]
         self.mode = centre
         with step("Tabulating the likelihood"):
             if self.free.any() and any(part.structure.costly for part in model.parts):
-                count = len((pilot := model.pilot(_PILOT_SHARE)).names)
-                self.mode = np.append(TabulatedLikelihood(pilot, centre[:count], spread[:count]).mode, centre[count:])
+                count = len((sample := model.pilot(_PILOT_SHARE)).names)
+                pilot = TabulatedLikelihood(sample, centre[:count], spread[:count])
+                self.mode = np.append(pilot.mode, centre[count:])
+                model.measure_ratios_along([pilot.ridge_slope(part) for part in range(len(model.parts))])
+            self._moves = [(to[:, self.free] != 0).any(axis=1) for to in model.shape_maps]
             for part, moves in enumerate(self._moves):
                 if moves.any():
                     self._start_table(part)
@@ -147,6 +149,15 @@ class TabulatedLikelihood:
 
         return straighten
 
+    def ridge_slope(self, part: int) -> float:
+        """The structure's `ridge_power` if the posterior follows it, which takes a clear field, and otherwise 0."""
+        structure, to = self.model.parts[part].structure, self.model.shape_maps[part]
+        if not structure.ridge_power or not self._moves[part][0]:
+            return 0.0
+        low, high = (self._peak(to[0], to[0] @ self.mode + side * structure.widest_step / 2)[1] for side in (-1, 1))
+        slope = self.model.slopes[part] + to[-1] @ (high - low) / structure.widest_step
+        return structure.ridge_power * (slope > structure.ridge_power / 2)
+
     def _covers(self, part: int, log_shapes: Array) -> Array:
         low, high = self._trusted[part]
         return np.all((log_shapes >= low - 1e-9) & (log_shapes <= high + 1e-9), axis=-1)
@@ -217,7 +228,8 @@ class TabulatedLikelihood:
         nodes, direction = self._tables[part].nodes[-1], self.model.shape_maps[part][-1]
         self._trusted[part][:, -1] = nodes[0], nodes[-1]
         heights = np.array([self._peak(direction, x)[0] for x in nodes])
-        matters, beyond = heights > heights.max() - _NEGLIGIBLE, self._ratio_step(part) * np.arange(1, 3)
+        matters = heights > heights.max() - _NEGLIGIBLE
+        beyond = self._ratio_step(part) * np.arange(1, 1 + max(2, matters.sum() // 2))
         matters[[0, -1]] |= np.array([1, len(nodes) - 2]) == heights.argmax()
         if not self._moves[part][-1]:
             return []

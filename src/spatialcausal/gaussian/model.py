@@ -48,38 +48,40 @@ class LinearModel:
 
         self.names = [name for part in parts for name in part.names] + ["sigma_beta"] * bool(self.ridge_count)
         self.noise_index = [self.names.index(part.names[-1]) for part in parts]
-        self.shape_maps = [self._shape_map(part) for part in parts]
+        self.measure_ratios_along([0.0] * len(parts))
 
         proper = self.fixed_precision > 0
         constant = (len(y) - np.sum(~proper)) * np.log(2 * np.pi) - np.log(self.fixed_precision[proper]).sum()
         self._prior_pull = np.append(self.fixed_precision, np.zeros(self.ridge_count)) * self.baseline
         self._constants = constant + self._prior_pull @ self.baseline, self.fixed_precision, self._prior_pull
+
+    def measure_ratios_along(self, slopes: Sequence[float]) -> None:
+        """Set each part's coordinates: the logarithms of its shape, with `slope` times the first taken off the last."""
+        self.slopes = slopes
+        self.shape_maps = [self._shape_map(part, slope) for part, slope in zip(self.parts, slopes, strict=True)]
         self._directions = np.array([
             [row > 0, noise, len(part.rows), *direction]
-            for part, noise, to in zip(parts, self.noise_index, self.shape_maps, strict=True)
+            for part, noise, to in zip(self.parts, self.noise_index, self.shape_maps, strict=True)
             for row, direction in enumerate([np.zeros(len(self.names)), *to])
         ], dtype=float)  # fmt: skip
 
     def __getstate__(self) -> dict[str, object]:
         return {**vars(self), "_latest": None}  # factors hold closures, which cannot be sent to another process
 
-    def _shape_map(self, part: Part) -> Array:
-        """The matrix that takes `log_theta` to the part's coordinates.
-
-        Those are the logarithms of its shape, with the last measured from the structure's ridge.
-        """
+    def _shape_map(self, part: Part, slope: float) -> Array:
+        """The matrix that takes `log_theta` to the part's coordinates."""
         unit = dict(zip(self.names, np.eye(len(self.names)), strict=True))
         noise = unit[part.names[-1]]
         rows = [2 * (unit[name] - noise) if name.startswith("sigma") else unit[name] for name in part.names[:-1]]
-        if part.structure.ridge_power:
-            rows[-1] = rows[-1] - part.structure.ridge_power * rows[0]
+        if slope:
+            rows[-1] = rows[-1] - slope * rows[0]
         return np.reshape(rows, (len(rows), len(self.names)))
 
     def shape(self, part: int, log_theta: Array) -> Array:
         return self._shape_at(part, self.shape_maps[part] @ log_theta)
 
     def _shape_at(self, part: int, coordinates: Array) -> Array:
-        along_ridge = self.parts[part].structure.ridge_power * coordinates[:1]
+        along_ridge = self.slopes[part] * coordinates[:1]
         return np.exp(np.append(coordinates[:-1], coordinates[-1:] + along_ridge))
 
     def _own(self, part: int, columns: Array) -> Array:

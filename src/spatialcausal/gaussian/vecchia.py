@@ -44,7 +44,7 @@ class VecchiaSurfaces(Field):
         self, points: Array, surface: Array, kernel: str, noise: Noise, resolution: float, focus: Array | None = None
     ) -> None:
         self.size, self.widest_step, self._noise = len(points), WIDEST_STEP[kernel], noise
-        self.parameters, self.ridge_power, self.costly = noise.parameters, RIDGE_POWER[kernel], True
+        self.parameters, self.ridge_power, self.costly = noise.parameters, RIDGE_POWER[kernel], self.size > _CHEAP
         sites, self._site, self._counts = distinct_rows(np.column_stack([points, surface, noise.labels(self.size)]))
         self._indicators = sparse.csr_array((self._counts[self._site] ** -0.5, (np.arange(self.size), self._site)))
         self._kernel, self._resolution, self._sites = kernel, resolution, sites[:, :3]
@@ -61,9 +61,7 @@ class VecchiaSurfaces(Field):
 
     def subset(self, rows: Array) -> "VecchiaSurfaces":
         sites = self._sites[self._site[rows]]
-        subset = VecchiaSurfaces(sites[:, :2], sites[:, 2], self._kernel, self._noise.subset(rows), 1.0)
-        subset.costly = len(rows) > _CHEAP
-        return subset
+        return VecchiaSurfaces(sites[:, :2], sites[:, 2], self._kernel, self._noise.subset(rows), 1.0)
 
     def _split(self, shape: Array, columns: Array) -> tuple[Array, Array, Array]:
         """The noise's sd for each site; then, over that sd, the columns at the sites and what varies within one."""
