@@ -16,6 +16,13 @@ def save_table(table: pd.DataFrame, name: str) -> None:
     (ROOT / "analyses" / "tables" / f"{name}.md").write_text(text + "\n")
 
 
+def read_table(name: str) -> pd.DataFrame:
+    """A table kept by `save_table`, as text."""
+    lines = (ROOT / "analyses" / "tables" / f"{name}.md").read_text().splitlines()
+    header, _, *rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in lines)
+    return pd.DataFrame(rows, columns=header)
+
+
 def save_figure(figure: Figure, name: str) -> None:
     figure.savefig(ROOT / "figures" / f"{name}.png", dpi=110, metadata={"Software": None})
 

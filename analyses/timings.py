@@ -3,16 +3,13 @@
 Run it twice after installing: the first run fills the compile caches.
 """
 
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import pandas as pd
 
 from analyses import datasets
+from analyses.benchmark.measuring import measure
 from analyses.output import save_table
 
 
@@ -45,14 +42,10 @@ def commands() -> dict[str, list[object]]:
     }
 
 
-def measure(arguments: list[object], out: Path) -> dict[str, str]:
-    command = [sys.executable, "-m", "spatialcausal", *map(str, arguments), "--seed", "1", "--out", str(out)]
-    start, process = time.perf_counter(), subprocess.Popen(command)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{command} failed.")
-    seconds, summary = time.perf_counter() - start, pd.read_csv(out / "summary.csv", index_col="quantity")
-    row = {"seconds": f"{seconds:.0f}", "peak GB": f"{usage.ru_maxrss / 1e6:.1f}"}  # Linux counts kilobytes
+def timed(arguments: list[object], out: Path) -> dict[str, str]:
+    result = measure(["spatialcausal", *arguments, "--seed", 1, "--out", out])
+    summary = pd.read_csv(out / "summary.csv", index_col="quantity")
+    row = {"seconds": f"{result['seconds']:.0f}", "peak GB": f"{result['gigabytes']:.1f}"}
     if "ess" in summary:
         effect = summary.loc["effect" if "effect" in summary.index else "late_inverse_variance", "ess"]
         row |= {"ESS of the effect": f"{effect:,.0f}", "least ESS": f"{summary['ess'].min():,.0f}"}
@@ -62,7 +55,7 @@ def measure(arguments: list[object], out: Path) -> dict[str, str]:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        rows = {name: measure(arguments, Path(folder)) for name, arguments in commands().items()}
+        rows = {name: timed(arguments, Path(folder)) for name, arguments in commands().items()}
     save_table(pd.DataFrame(rows).T, "timings")
 
 

@@ -1,4 +1,4 @@
-"""Run every part, or those named: python -m analyses.benchmark [startup] [new_york] [car] [scale]
+"""Run every part, or those named: python -m analyses.benchmark [startup] [new_york] [car] [points] [areas] [plot]
 
 It needs Linux, and the machine to itself for about 40 minutes.
 """
@@ -10,10 +10,11 @@ from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from analyses.benchmark.data import EFFECT, JUMP
 from analyses.benchmark.measuring import measure, run
-from analyses.output import save_figure, save_table, with_sd
+from analyses.output import read_table, save_figure, save_table, with_sd
 
 POINTS, AREAS, CAR_AREAS = (10_000, 100_000, 1_000_000), (8_500, 85_000), 3_000
 CORES = 2
@@ -68,8 +69,8 @@ def car(folder: Path) -> None:
     save_table(pd.DataFrame({name: _row(result, ours) for name, result in results.items()}).T, "benchmark_car")
 
 
-def scale(folder: Path) -> None:
-    results, file = {}, folder / "scale.parquet"
+def points(folder: Path) -> None:
+    results, file = {}, folder / "points.parquet"
     for size in POINTS:
         run("data.points", file, str(size))
         if size == POINTS[0]:
@@ -77,38 +78,50 @@ def scale(folder: Path) -> None:
         results["two_gp", size] = run("ours.points", file) | {"truth": JUMP}
         if size < POINTS[-1]:
             results["gpboost, Vecchia", size] = run("peers.gpboost", file, "vecchia")
+    _save_growth(results, "benchmark_points")
+
+
+def areas(folder: Path) -> None:
+    results, file = {}, folder / "areas.parquet"
     for size in AREAS:
         run("data.areas", file, str(size))
         results["affine-rs", size] = run("ours.affine", file) | {"truth": EFFECT}
         results["icar", size] = run("ours.icar", file) | {"truth": EFFECT}
+    _save_growth(results, "benchmark_areas")
+
+
+def _save_growth(results: dict[tuple[str, int], dict[str, Any]], table: str) -> None:
     rows = []
     for (name, size), result in sorted(results.items()):
         row = {"model": name, "units": f"{size:,}", "seconds": f"{result['seconds']:,.0f}"}
-        row["peak GB"] = f"{result['gigabytes']:.1f}"
+        row["peak GB"] = f"{result['gigabytes']:.2f}"
         if "truth" in result:
             row |= {"truth": f"{result['truth']:g}", "estimate (sd)": with_sd(result["mean"], result["sd"], 4)}
             row |= {"its ESS": f"{result['ess']:,.0f}", "converged and accurate": "yes" if result["sound"] else "no"}
         rows.append(row)
-    save_table(pd.DataFrame(rows).set_index("model"), "benchmark_scale")
-    _plot(pd.DataFrame(results).T)
+    save_table(pd.DataFrame(rows).set_index("model"), table)
 
 
-def _plot(results: pd.DataFrame) -> None:
+def plot(_: Path) -> None:
     from spatialcausal import plotting
 
+    results = pd.concat([read_table("benchmark_points"), read_table("benchmark_areas")])
     figure = Figure(figsize=(10, 4), layout="constrained")
-    labels = {"seconds": "Time (seconds)", "gigabytes": "Peak memory (GB)"}
+    labels = {"seconds": "Time (seconds)", "peak GB": "Peak memory (GB)"}
     for (column, label), ax in zip(labels.items(), figure.subplots(1, 2), strict=True):
-        for (name, own), colour, marker in zip(results.groupby(level=0), plotting.PALETTE, "os^D", strict=False):
-            ax.plot(own.index.get_level_values(1), own[column], marker=marker, color=colour, label=name)
+        for (name, own), colour, marker in zip(results.groupby("model"), plotting.PALETTE, "os^D", strict=False):
+            x, y = (own[key].str.replace(",", "").astype(float) for key in ("units", column))
+            ax.plot(x, y, marker=marker, color=colour, label=name)
         plotting.axes(ax).set(xscale="log", yscale="log", xlabel="Points or areas", ylabel=label)
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         ax.yaxis.set_major_formatter("{x:g}")
+        ax.yaxis.set_minor_formatter("")
         ax.legend(frameon=False)
     save_figure(figure, "benchmark")
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (startup, new_york, car, scale)}
+    parts = {part.__name__: part for part in (startup, new_york, car, points, areas, plot)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"There is no part {', '.join(unknown)}. Choose from {', '.join(parts)}.")
     with tempfile.TemporaryDirectory() as temporary:
