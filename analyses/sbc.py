@@ -3,11 +3,15 @@
 If the truth is drawn from the prior and the fit is right, the truth's rank among independent posterior draws is
 uniform. A posterior that ignored the data would pass too, so the table also says how much was learned. The last
 case is fitted with the wrong model, and must be flagged. Every fit counts, divergent or not.
+
+One run in twenty flags a sound model by chance. So a flagged model is run again on four times as many fresh data
+sets, where a real fault would show more clearly. `--repeat MODEL` runs that step alone.
 """
 
 import argparse
 import logging
 import warnings
+from collections.abc import Iterable
 from importlib import import_module
 from typing import Any
 
@@ -23,7 +27,7 @@ from analyses.sbc_ranks import Uniformity, holm
 from spatialcausal import plotting
 from spatialcausal.progress import silenced
 
-KEPT, LENGTHS, LEVEL = 39, (240, 960, 3840), 0.05
+KEPT, LENGTHS, LEVEL, REPEATS = 39, (240, 960, 3840), 0.05, 4
 
 
 def replicate(case: str, number: int) -> list[dict[str, Any]]:
@@ -41,11 +45,11 @@ def replicate(case: str, number: int) -> list[dict[str, Any]]:
     ]
 
 
-def run_case(case: str, replicates: int) -> pd.DataFrame:
+def run_case(case: str, numbers: range) -> pd.DataFrame:
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)  # ArviZ objects to single chains
     with silenced():
-        return pd.DataFrame([row for number in range(replicates) for row in replicate(case, number)])
+        return pd.DataFrame([row for number in numbers for row in replicate(case, number)])
 
 
 def scores(results: pd.DataFrame, test: Uniformity) -> pd.DataFrame:
@@ -86,17 +90,34 @@ def plot(results: pd.DataFrame, test: Uniformity) -> Figure:
     return figure
 
 
+def _save(table: pd.DataFrame, name: str) -> set[str]:
+    """Returns the models that are flagged."""
+    save_table(table.assign(**{column: table[column].map("{:.2g}".format) for column in ("p", "Holm's p")}), name)
+    return set(table.index[table["flagged"] == "yes"])
+
+
+def repeat(cases: Iterable[str], replicates: int, pool: Parallel) -> None:
+    batches = [range(i * replicates, (i + 1) * replicates) for i in range(1, 1 + REPEATS)]
+    results = pd.concat(pool(delayed(run_case)(case, numbers) for case in cases for numbers in batches))
+    if flagged := _save(scores(results, Uniformity(REPEATS * replicates, KEPT)), "sbc_repeat"):
+        raise RuntimeError(f"Flagged twice: {sorted(flagged)}.")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=100)
     parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--repeat", choices=CASES, action="append")
     arguments = parser.parse_args()
-    results = pd.concat(Parallel(arguments.jobs, verbose=11)(delayed(run_case)(x, arguments.replicates) for x in CASES))
-    table = scores(results, test := Uniformity(arguments.replicates, KEPT))
-    save_table(table.assign(**{name: table[name].map("{:.2g}".format) for name in ("p", "Holm's p")}), "sbc")
-    save_figure(plot(results, test), "sbc")
-    if (flagged := set(table.index[table["flagged"] == "yes"])) != {WRONG}:
-        raise RuntimeError(f"Only the wrong fit should be flagged, but these are: {sorted(flagged)}.")
+    count, pool, doubtful = arguments.replicates, Parallel(arguments.jobs, verbose=11), arguments.repeat
+    if not doubtful:
+        results, test = pd.concat(pool(delayed(run_case)(x, range(count)) for x in CASES)), Uniformity(count, KEPT)
+        save_figure(plot(results, test), "sbc")
+        if WRONG not in (flagged := _save(scores(results, test), "sbc")):
+            raise RuntimeError("The fit that is wrong on purpose was not flagged. Use more replicates.")
+        doubtful = sorted(flagged - {WRONG})
+    if doubtful:
+        repeat(doubtful, count, pool)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
 """The Vecchia solver against the exact one, for every adjacent pair of school districts and every kernel.
 
-The exact posterior is found by solving the Vecchia fit's draws exactly, and reweighting them by the ratio of the
-two likelihoods. Monte Carlo error then nearly cancels, where two separate fits would differ by it.
+Both solvers are run at the same few draws from the Vecchia posterior, and the exact results are reweighted by the
+ratio of the two likelihoods. Monte Carlo error then nearly cancels, where two separate fits would differ by it.
+The resolution is the first that `fit` would try, so nothing here benefits from its refinement.
 """
 
 import warnings
@@ -9,21 +10,24 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from joblib import Parallel, delayed
 from scipy import special
 
-import spatialcausal as sc
 from analyses.datasets import house_sales, new_york_pair, school_districts
 from analyses.new_york import FORMULA
 from analyses.output import save_table
-from spatialcausal import border
+from spatialcausal import InputWarning, border
 from spatialcausal.arrays import Array
-from spatialcausal.inference.hyperparameters import log_draws
-from spatialcausal.inference.recipe import recipe_of
-from spatialcausal.inference.record import Record
+from spatialcausal.border.effects import StandardAverages
+from spatialcausal.border.study import Study
+from spatialcausal.gaussian.conditional import Conditional, anchor_at
+from spatialcausal.inference.recipe import Settings, recipe_of
+from spatialcausal.inference.whitened import sample_whitened
 from spatialcausal.progress import silenced
 
 KERNELS = ("matern12", "matern32", "matern52", "se")
+DRAWS = 10
 
 
 def adjacent_pairs() -> list[tuple[int, int]]:
@@ -31,26 +35,36 @@ def adjacent_pairs() -> list[tuple[int, int]]:
     return [(int(regions._labels[i]), int(regions._labels[j])) for i, j in regions._borders]
 
 
-def _moments(idata: Any, weights: Array) -> tuple[Array, Array]:
-    means, sds = (Record.read(idata).flat(name, "border_effects") for name in ("mean", "sd"))
-    mean = weights @ means
-    return mean, np.sqrt(weights @ (sds**2 + (means - mean) ** 2))
+def _moments(study: Study, standard: StandardAverages, draws: Array, reference: Array | None = None) -> list[Array]:
+    """The six LATEs' means and sds, the draws' log-likelihoods, and their weights against the `reference` ones."""
+    anchors = [anchor_at(study.model, draws, index, standard.target) for index in range(len(draws))]
+    joint, logs = Conditional(anchors, np.eye(len(draws))), np.array([a.log_likelihood for a in anchors])
+    lates, weights = (
+        joint.combine(standard.mixture(joint)),
+        special.softmax(logs - (logs if reference is None else reference)),
+    )
+    mean = weights @ lates.mean
+    return [mean, np.sqrt(weights @ (lates.sd**2 + (lates.mean - mean) ** 2)), logs, weights]
 
 
 def errors(design: border.Design, kernel: str) -> dict[str, Any]:
     """The worst of the six LATEs."""
-    exact, vecchia = (border.two_gp(FORMULA, design, kernel=kernel, solver=name) for name in ("exact", "vecchia"))
-    fit = sc.fit(vecchia, chains=2, draws=250, seed=1)
-    draws, likelihoods = log_draws(Record.read(fit)), [vars(recipe_of(m))["likelihood"] for m in (exact, vecchia)]
-    weights = special.softmax([likelihoods[0](draw)[0] - likelihoods[1](draw)[0] for draw in draws])
-    true_mean, true_sd = _moments(sc.attach(fit, exact, seed=1), weights)
-    mean, sd = _moments(fit, np.full(len(draws), 1 / len(draws)))
+    recipe: Any = recipe_of(border.two_gp(FORMULA, design, kernel=kernel, solver="vecchia"))
+    likelihood, settings = recipe.likelihood, Settings(10 * DRAWS, 100, 1, 1, 0.85)
+    with likelihood.table_only():
+        chain = sample_whitened(likelihood.log_posterior, likelihood.mode, settings, likelihood.straightening())[0]
+    posterior = {name: (("chain", "draw"), np.exp(chain[..., i])) for i, name in enumerate(likelihood.model.names)}
+    record = recipe.record.with_groups(posterior=xr.Dataset(posterior))
+    vecchia, exact = Study(record), Study(record.with_meta(resolution=None))
+    standard, draws = StandardAverages(vecchia), chain[0, ::10]
+    mean, sd, logs, _ = _moments(vecchia, standard, draws)
+    true_mean, true_sd, _, weights = _moments(exact, standard, draws, logs)
     found = {"mean": np.abs((mean - true_mean) / true_sd).max(), "sd": np.abs(sd / true_sd - 1).max()}
-    return found | {"kernel": kernel, "efficiency": 1 / (len(draws) * weights @ weights)}
+    return found | {"kernel": kernel, "efficiency": 1 / (DRAWS * weights @ weights)}
 
 
 def compare(pair: tuple[int, int]) -> list[dict[str, Any]]:
-    warnings.simplefilter("ignore")  # short chains suffice, since both solvers share the draws
+    warnings.simplefilter("ignore", InputWarning)
     with silenced():
         design = new_york_pair(*pair)
         rows = [errors(design, kernel) for kernel in KERNELS]

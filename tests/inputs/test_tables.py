@@ -1,6 +1,5 @@
 """Each kind of table that people bring, put to each question."""
 
-import warnings
 import zipfile
 
 import geopandas as gpd
@@ -183,9 +182,7 @@ def test_default_priors_follow_the_units(question):
             built = sc.border.two_gp("price ~ rooms", sc.border.Design.from_treatment(table, "north"), sentinels=10)
         else:
             built = sc.regression.gp("price ~ rooms", sc.regression.Design(table, "north"))
-        with warnings.catch_warnings(action="ignore", category=sc.ConvergenceWarning):
-            idata = sc.fit(built, draws=200, tune=100, chains=2, target_accept=0.8, seed=1)
-        return getattr(sc, question).summary(idata)[["mean", "sd"]].to_numpy(float)[0]
+        return getattr(sc, question).summary(sc.fit(built, seed=1))[["mean", "sd"]].to_numpy(float)[0]
 
     table, expected = towns(), effect(towns())
     table = table.assign(price=table["price"] / 1e5 + 1e6, x=table["x"] * 1e3 + 1e6, y=table["y"] * 1e3)

@@ -55,26 +55,33 @@ def from_dataset(record: Record, **label: object) -> Late:
     return Late(*(flatten(stored[name]) for name in MOMENTS), stored["unit_weights"].values)  # type: ignore[call-arg]
 
 
+class StandardAverages:
+    """`target` is the cliff at each sentinel, followed by the three averages that lie between the sentinels."""
+
+    def __init__(self, study: Study) -> None:
+        names, self._count = [name for name in AVERAGES if name != "inverse_variance"], len(study.sentinels)
+        self.weights = {name: averages.weights_for(study, Average(name)) for name in names}
+        projections = [self.weights[name] for name in AVERAGES[3:]]
+        distances = np.concatenate([study.sentinels, *(w.distances for w in projections)])
+        basis = linalg.block_diag(np.eye(self._count), *(w.values[:, None] for w in projections))
+        self.target = study.jumps([study.contrast(distances, basis)])
+
+    def mixture(self, joint: Conditional) -> Array:
+        """The matrix that takes the target to the six averages."""
+        precise = averages.inverse_variance(joint.mean_covariance()[: self._count, : self._count])
+        on_sentinels = np.column_stack([self.weights["uniform"].values, self.weights["density"].values, precise])
+        return linalg.block_diag(on_sentinels, np.eye(len(AVERAGES[3:])))
+
+
 def derive(record: Record) -> Record:
     """Add the cliff and the six standard averages, so that reading them later costs nothing."""
     study, thetas = Study(record), log_draws(record)
-    count, identity = len(study.sentinels), np.eye(len(study.sentinels))
-    weights = {name: averages.weights_for(study, Average(name)) for name in AVERAGES if name != "inverse_variance"}
-    projections = [weights[name] for name in AVERAGES[3:]]
-    distances = np.concatenate([study.sentinels, *(w.distances for w in projections)])
-    basis = linalg.block_diag(identity, *(w.values[:, None] for w in projections))
-    only_sentinels = np.eye(count + len(projections))[:, :count]
-
-    def mixture(joint: Conditional) -> Array:
-        precise = averages.inverse_variance(joint.mean_covariance()[:count, :count])
-        on_sentinels = np.column_stack([weights["uniform"].values, weights["density"].values, precise])
-        return linalg.block_diag(on_sentinels, np.eye(len(projections)))
-
-    target = study.jumps([study.contrast(distances, basis)])
-    joint = condition(study.model, thetas, target, lambda result: result.combine(mixture(result)))
-    mix, draws = mixture(joint), joint.sample(record.rng(1))
-    weights["inverse_variance"] = Weights(study.sentinels, mix[:count, 2])
-    cliff, ordered, sentinel = joint.combine(only_sentinels), [weights[name] for name in AVERAGES], np.arange(count)
+    standard, count = StandardAverages(study), len(study.sentinels)
+    target, sentinel = standard.target, np.arange(count)
+    joint = condition(study.model, thetas, target, lambda result: result.combine(standard.mixture(result)))
+    mix, draws = standard.mixture(joint), joint.sample(record.rng(1))
+    weights = standard.weights | {"inverse_variance": Weights(study.sentinels, mix[:count, 2])}
+    cliff, ordered = joint.combine(np.eye(len(mix), count)), [weights[name] for name in AVERAGES]
     record = with_effect_errors(record, model_of, target, lates := joint.combine(mix))
     stored = as_dataset(record, lates_from(study, thetas, lates), average=AVERAGES).assign(
         cliff_mean=record.label(cliff.mean, "cliff_mean", sentinel=sentinel),

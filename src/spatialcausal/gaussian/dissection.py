@@ -114,7 +114,8 @@ class Dissection:
         values = points[order := np.argsort(points[:, column]), column]
         steps = 1 + np.flatnonzero(np.diff(values))
         first = steps[np.abs(steps - len(members) * (0.5 if spans[2] else leaves // 2 / leaves)).argmin()]
-        node.cut, members = (column, (values[first - 1] + values[first]) / 2), members[order]
+        # Off centre, or rounding would decide which of the two nearest points is the first knot.
+        node.cut, members = (column, 0.45 * values[first - 1] + 0.55 * values[first]), members[order]
         sides = members[:first], members[first:]
         node.own = np.empty(0, dtype=np.int64) if spans[2] else self._knots(node, members, first)
         if self._clustered:

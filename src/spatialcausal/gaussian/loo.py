@@ -8,6 +8,7 @@ from spatialcausal.gaussian.conditional import Anchor, Target, refinements
 from spatialcausal.gaussian.model import LinearModel
 
 TOLERANCE = 0.005  # root-mean-square change in a unit's log density
+_FEW_ANCHORS = 30  # up to which a fifth of that is sought, as single values err by ten times the mean
 
 
 def leave_one_out(model: LinearModel, draws: Array) -> tuple[Array, float]:
@@ -31,7 +32,7 @@ def leave_one_out(model: LinearModel, draws: Array) -> tuple[Array, float]:
     for result, exact in refinements(model, draws, Target(np.zeros((model.design.shape[1], 1)))):
         previous, values = values, result.blend(log_density)
         error = 0.0 if exact else np.inf if previous is None else float(np.sqrt(np.mean((values - previous) ** 2)))
-        if error < TOLERANCE:
+        if error < TOLERANCE / (5 if len(result.anchors) < _FEW_ANCHORS else 1):
             break
     assert values is not None
     return values, error

@@ -195,7 +195,8 @@ class VecchiaSurfaces(Field):
 
         def solve(mix: Array) -> tuple[Array, Array]:
             solved = self._solve(shape, columns, readings and readings._replace(weights=readings.weights @ mix))
-            return solved[:, :k], np.negative(solved[:, k:], out=solved[:, k:])
+            solved[:, k:] *= -1  # NumPy 2.4's `negative` misreads a column in place when its rows have 8 entries
+            return solved[:, :k], solved[:, k:]
 
         return Kriging(determinants[0], form[:k, :k], -form[k:, :k], -form[k:, k:], solve)
 
