@@ -89,8 +89,7 @@ class Anchor:
         return symmetric_root(self.covariance)
 
     def variance(self) -> Array:
-        from_coefficients = [self.pulls(j) @ loading for j, loading in enumerate(self.loading.T)]
-        return self.scale[:, None] * (np.sum(self.root**2, axis=1) + np.transpose(from_coefficients))
+        return self.scale[:, None] * (np.sum(self.root**2, axis=1) + self.system.quadratic(self.loading.T))
 
 
 def symmetric_root(covariance: Array) -> Array:

@@ -94,13 +94,24 @@ class DenseSurfaces(Field):
     def covariances(self, shape: Array, readings: Readings) -> tuple[Array, Array]:
         count = readings.weights.shape[1]
         with_units, among = np.zeros((self.size, count)), np.zeros((count, count))
+        mirrored = None
         for label in np.unique(readings.surface):
             places, weights = readings.places[own := readings.surface == label], readings.weights[own]
-            rows, used = np.flatnonzero(self.surface == label), np.flatnonzero(weights.any(axis=0))
-            sums = correlate(self.kernel, np.vstack([self.points[rows], places]), places, shape[0], weights[:, used])
-            with_units[np.ix_(rows, used)] = sums[: len(rows)]
-            among[np.ix_(used, used)] += weights[:, used].T @ sums[len(rows) :]
+            rows = self.surface == label
+            with_units[rows] = self._sums(self.points[rows], places, shape[0], weights)
+            # A jump reads two surfaces alike but for the sign, so their covariances are equal.
+            if not np.array_equal(np.hstack([places, weights]), mirrored):
+                covariance = weights.T @ self._sums(places, places, shape[0], weights)
+            among, mirrored = among + covariance, np.hstack([places, -weights])
         return shape[-1] * with_units, shape[-1] * among
+
+    def _sums(self, targets: Array, places: Array, lengthscale: float, weights: Array) -> Array:
+        """`correlate`, using that most columns of weights are empty or pick out one place."""
+        counts, sums = np.count_nonzero(weights, axis=0), np.zeros((len(targets), weights.shape[1]))
+        for columns in (counts == 1, counts > 1):
+            if (used := weights[:, columns].any(axis=1)).any():
+                sums[:, columns] = correlate(self.kernel, targets, places[used], lengthscale, weights[used][:, columns])
+        return sums
 
     def gram(self, shape: Array, columns: Array) -> Array:
         total = np.zeros((columns.shape[1],) * 2)

@@ -35,9 +35,11 @@ def from_moments(means: Array, sds: Array, prob: float) -> Row:
     mean, sd = means.mean(), np.sqrt(np.mean(sds**2) + means.var())
 
     def quantile(level: float) -> float:
-        reach = 2 / np.sqrt(min(level, 1 - level))  # past Chebyshev's bound
-        z = optimize.brentq(lambda z: special.ndtr((mean - means + z * sd) / sds).mean() - level, -reach, reach)
-        return mean + z * sd
+        def miss(z: float) -> float:  # on the normal scale, where it is nearly straight and so quick to solve
+            return np.clip(special.ndtri(special.ndtr((mean - means + z * sd) / sds).mean()), -40, 40) - goal
+
+        goal, reach = special.ndtri(level), 2 / np.sqrt(min(level, 1 - level))  # past Chebyshev's bound
+        return mean + sd * optimize.brentq(miss, *((0, reach) if miss(0) < 0 else (-reach, 0)), xtol=1e-9)
 
     lower, upper = map(quantile, tails(prob))
     return {
