@@ -2,18 +2,32 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+# The analyses that draw, the quickest first. The last takes hours.
+FIGURES ?= overview wiggly_border power_plants new_york regression_simulation new_york_placebos new_york_pairs \
+	counties sbc confounding_simulation
+
+.PHONY: demo test tutorials lint docs figures
 
 demo: $(VENV)/installed
 	$(BIN)/spatialcausal demo --out results/demo
 
 test: $(VENV)/installed
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile -m "not tutorial"
+
+tutorials: $(VENV)/installed
+	$(BIN)/pytest -n 2 -m tutorial
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/installed
+	$(BIN)/mkdocs build --strict
+
+figures: $(VENV)/installed
+	$(BIN)/python -m analyses.benchmark plot
+	for name in $(FIGURES); do $(BIN)/python -m analyses.$$name || exit; done
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

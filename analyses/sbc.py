@@ -81,9 +81,9 @@ def plot(results: pd.DataFrame, test: Uniformity) -> Figure:
             style = {"color": plotting.PALETTE[i % 5], "linestyle": "-" if i < 5 else "--", "label": quantity}
             ax.plot(test.levels, test.excess(ranks.to_numpy()), linewidth=1.2, **style)
         reach = max(2 * test.band()[1].max(), *np.abs(ax.get_ylim()))
-        ax.set_title(case, fontsize="medium")
-        ax.set_ylim(-reach, reach)
-        ax.legend(frameon=False, fontsize="x-small", ncols=3, loc="lower center", columnspacing=0.8)
+        ax.set_title(str(case).replace(": ", ":\n"), fontsize="medium")
+        ax.set_ylim(-1.3 * reach, reach)
+        ax.legend(frameon=False, fontsize="x-small", ncols=2, loc="lower center", columnspacing=0.8)
     figure.suptitle("Grey: the simultaneous 95% band. When the fit is right, one curve in twenty leaves it somewhere.")
     figure.supxlabel("Rank of the truth, as a share of the posterior draws")
     figure.supylabel("Share of fits up to that rank, less the uniform share")

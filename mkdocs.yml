@@ -1,0 +1,49 @@
+site_name: spatialcausal
+use_directory_urls: false # so that site/index.html works without a server
+theme:
+  name: readthedocs
+  highlightjs: false # it would be fetched from another site
+hooks: [docs/hooks.py]
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+not_in_nav: |
+  /analyses/tables/
+  /models/
+markdown_extensions:
+  - pymdownx.highlight: { noclasses: true }
+  - pymdownx.superfences
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            show_source: false
+            show_root_heading: true
+            show_root_full_path: false
+            docstring_section_style: list
+nav:
+  - Home: README.md
+  - Questions:
+      - docs/border.md
+      - docs/regression.md
+      - docs/confounding.md
+  - Learn:
+      - tutorials/README.md
+      - models/README.md
+      - docs/simulators.md
+  - Use:
+      - docs/inputs.md
+      - docs/fitting.md
+      - docs/saved-fits.md
+      - docs/api.md
+  - Evidence:
+      - docs/results.md
+      - docs/differences.md
+      - docs/calibration.md
+      - docs/performance.md
+  - Develop:
+      - docs/architecture.md

@@ -1,0 +1,90 @@
+"""Fits saved by released versions, which every later version must open. Their files never change.
+
+For a new format, run this file once: it adds a set of fits, and leaves those that exist alone.
+"""
+
+from pathlib import Path
+from unittest.mock import patch
+
+import arviz as az
+import geopandas as gpd
+import pandas as pd
+import pytest
+import shapely
+
+import spatialcausal as sc
+from spatialcausal import border, confounding, regression, simulate
+from spatialcausal.inference.record import FORMAT, Record
+
+FOLDER = Path(__file__).with_name("saved")
+FORMULA = "outcome ~ covariate"
+
+
+def saved(*kinds):
+    files = [file for kind in kinds or ["*"] for file in sorted(FOLDER.glob(f"format_*/{kind}.nc"))]
+    assert len(files) >= len(kinds)
+    return pytest.mark.parametrize("file", files, ids=lambda file: f"{file.parent.name}/{file.stem}")
+
+
+def test_the_current_format_has_a_fit_of_each_kind():
+    kinds = {file.stem for file in (FOLDER / f"format_{FORMAT}").glob("*.nc")}
+    assert kinds == {"border", "vecchia", "many_regions", "regression", "weighting", "confounding", "thinned"}
+
+
+@saved()
+def test_it_opens_and_reports_what_it_did_when_saved(file, tmp_path):
+    sc.report.write(sc.load(file), tmp_path)
+    then, now = (pd.read_csv(path, index_col=0) for path in (file.with_suffix(".csv"), tmp_path / "summary.csv"))
+    columns = ["mean", "sd", "lower", "upper", "p_value"]
+    pd.testing.assert_frame_equal(now.loc[then.index, columns], then[columns], rtol=1e-6)
+    assert az.from_netcdf(file)["posterior"].sizes["chain"] == 2
+
+
+@saved("border", "vecchia")
+def test_a_border_is_solved_again_from_the_file_alone(file):
+    idata = sc.load(file)
+    again = border.summary(idata, [1.0] * len(border.cliff_summary(idata))).iloc[0]
+    then = pd.read_csv(file.with_suffix(".csv"), index_col=0).loc["late_uniform"]
+    assert [again["mean"], again["sd"]] == pytest.approx([then["mean"], then["sd"]], abs=0.02 * then["sd"])
+
+
+@saved("regression", "weighting")
+def test_the_weights_still_give_the_estimate(file):
+    idata, then = sc.load(file), pd.read_csv(file.with_suffix(".csv"), index_col=0)["mean"]
+    estimate = regression.unit_weights(idata)["weight"] @ Record.read(idata).outcome
+    assert estimate == pytest.approx(then.get("point_estimate", then["effect"]))
+
+
+@saved("confounding", "thinned")
+def test_the_confounder_is_still_on_the_map(file):
+    table = confounding.confounder_summary(sc.load(file))
+    assert len(table) == 40 and table.area.sum() == pytest.approx(1e6, rel=0.01) and (table["sd"] > 0).all()
+
+
+def new_fits():
+    def fit(model):
+        return sc.fit(model, draws=20, chains=2, seed=1)
+
+    def sides(count):
+        return border.Design.from_treatment(simulate.border_data(count, seed=1), "treated", border=simulate.BORDER)
+
+    yield "border", fit(border.two_gp(FORMULA, sides(60), sentinels=8))
+    yield "vecchia", fit(border.two_gp(FORMULA, sides(450), sentinels=8, solver="vecchia"))
+    strips = gpd.GeoDataFrame({"name": list("abc")}, geometry=[shapely.box(x, 0, x + 334, 1000) for x in (0, 334, 668)])
+    regions = border.Regions(simulate.border_data(90, seed=1), strips, column="name")
+    yield "many_regions", fit(border.many_regions(FORMULA, regions, sentinels=8))
+    sites = regression.Design(simulate.regression_data(60, selection=0.5, seed=1), "treated")
+    yield "regression", fit(regression.gp(FORMULA, sites))
+    yield "weighting", regression.spatial_weighting(FORMULA, sites, draws=20, chains=2, seed=1)
+    areas = confounding.Design(simulate.confounding_data(40, expected=20, seed=1), "exposure")
+    model = confounding.affine_car(FORMULA, areas, expected="expected")
+    yield "confounding", fit(model)
+    with patch("spatialcausal.confounding.fitting.thinning", return_value=2):
+        yield "thinned", fit(model)
+
+
+if __name__ == "__main__":
+    for kind, idata in new_fits():
+        if not (path := FOLDER / f"format_{FORMAT}" / f"{kind}.nc").exists():
+            sc.save(idata, path)
+            getattr(sc, Record.read(idata).meta["question"]).summary(idata).to_csv(path.with_suffix(".csv"))
