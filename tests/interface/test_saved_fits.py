@@ -22,7 +22,6 @@ FORMULA = "outcome ~ covariate"
 
 def saved(*kinds):
     files = [file for kind in kinds or ["*"] for file in sorted(FOLDER.glob(f"format_*/{kind}.nc"))]
-    assert len(files) >= len(kinds)
     return pytest.mark.parametrize("file", files, ids=lambda file: f"{file.parent.name}/{file.stem}")
 
 

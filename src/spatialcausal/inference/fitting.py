@@ -54,7 +54,9 @@ def fit(
 
 
 @own_threads()
-def best_fit(model: "pm.Model", *, draws: int = 1000, chains: int = 4, seed: int | None = None) -> ArvizData:
+def best_fit(
+    model: "pm.Model", *, draws: int = 1000, chains: int = 4, seed: int | None = None, progress: bool = True
+) -> ArvizData:
     """Empirical Bayes: hold the hyperparameters at their greatest marginal likelihood, ignoring their priors.
 
     This is the papers' route, for a border or regression model. Every post-processor reads the result, whose
@@ -62,7 +64,8 @@ def best_fit(model: "pm.Model", *, draws: int = 1000, chains: int = 4, seed: int
     """
     require_count("draws", draws, 4)
     require_count("chains", chains, 1)
-    return _deliver(recipe_of(model).best_fit(Settings(draws, None, chains, chosen_seed(seed), None)))
+    with silenced(not progress):
+        return _deliver(recipe_of(model).best_fit(Settings(draws, None, chains, chosen_seed(seed), None)))
 
 
 @own_threads()

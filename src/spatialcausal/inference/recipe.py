@@ -8,6 +8,7 @@ import xarray as xr
 
 from spatialcausal.errors import InputError
 from spatialcausal.inference.record import Record
+from spatialcausal.inference.stack import drop_repeated_outcomes
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -55,7 +56,5 @@ def recipe_of(model: "pm.Model") -> Recipe:
             "Expected a model from a spatialcausal builder. For a copy of one, such as pm.do makes, "
             "call pm.sample on the copy and then spatialcausal.attach(idata, original_model)."
         )
-    # PyMC 5.28's sample_posterior_predictive lists the outcome a second time, which breaks `model.logp`.
-    while len(set(model.observed_RVs)) < len(model.observed_RVs):
-        model.observed_RVs.pop()
+    drop_repeated_outcomes(model)
     return getattr(model, _ATTRIBUTE)

@@ -37,6 +37,12 @@ def from_groups(groups: Mapping[str, xr.Dataset]) -> ArvizData:
     return xr.DataTree.from_dict(dict(groups)) if _USES_DATATREE else az.InferenceData(**groups)
 
 
+def drop_repeated_outcomes(model: Any) -> None:
+    """PyMC 5.28's sample_posterior_predictive lists the outcome a second time, which breaks `model.logp`."""
+    while len(set(model.observed_RVs)) < len(model.observed_RVs):
+        model.observed_RVs.pop()
+
+
 def mixing(draws: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
     """R-hat and bulk effective sample size."""
     logger = logging.getLogger("arviz")
