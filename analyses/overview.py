@@ -20,8 +20,8 @@ def main() -> None:
     regression.plot_unit_weights(sc.fit(regression.gp("outcome ~ covariate", sites), seed=1), ax=second)
     second.set_title("Which units does a regression compare?", pad=32)
 
-    truth = {"effect": 0.0, "beta": 0.3, "rho": 0.2, "phi_u": 0.9, "phi_z": 0.2, "sigma_u": 0.6}
-    areas = confounding.Design(simulate.confounding_data(1200, expected=30, seed=1, **truth), "exposure")  # type: ignore[arg-type]
+    counts = simulate.confounding_data(1200, effect=0, beta=0.3, rho=0.2, phi_u=0.9, sigma_u=0.6, expected=30, seed=1)
+    areas = confounding.Design(counts, "exposure")
     builders = (confounding.nonspatial, confounding.spatial_car, confounding.affine_car)
     fits = [sc.fit(build("outcome ~ covariate", areas, expected="expected"), seed=1) for build in builders]
     confounding.plot_comparison(fits, ax=third)

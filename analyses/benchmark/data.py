@@ -27,9 +27,11 @@ def points(file: str, size: str) -> dict[str, int]:
 
 def areas(file: str, size: str) -> dict[str, int]:
     """Counts with about 20 expected in each area, and for `icar` a continuous outcome with a treatment of its own."""
-    rng, confounding = np.random.default_rng(1), {"rho": 0.1, "phi_u": 0.95, "phi_z": 0.6, "sigma_u": 0.4}
+    rng = np.random.default_rng(1)
     expected = rng.lognormal(3, 0.5, int(size))
-    table = simulate.confounding_data(int(size), effect=EFFECT, beta=0.3, expected=expected, seed=rng, **confounding)
+    table = simulate.confounding_data(
+        int(size), effect=EFFECT, beta=0.3, rho=0.1, phi_u=0.95, phi_z=0.6, sigma_u=0.4, expected=expected, seed=rng
+    )
     table["treated"] = rng.integers(2, size=len(table))
     table["price"] = rng.normal(EFFECT * table["treated"] + table["covariate"] + table["true_confounder"], 0.2)
     table.to_parquet(file)

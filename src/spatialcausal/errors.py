@@ -1,5 +1,6 @@
 """The errors and warnings that users see, and helpers to word them."""
 
+import contextlib
 import warnings
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
@@ -21,9 +22,9 @@ class ConvergenceWarning(UserWarning):
 
 def warn(message: str, category: type[Warning] = InputWarning) -> None:
     """Warn at the line of the user's code that called into this package."""
-    package = str(Path(__file__).parent)
+    ours = str(Path(__file__).parent), contextlib.__file__  # the second wraps our decorated functions
     frame, level = currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(package):
+    while frame is not None and frame.f_code.co_filename.startswith(ours):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

@@ -94,7 +94,7 @@ class DenseSurfaces(Field):
     def covariances(self, shape: Array, readings: Readings) -> tuple[Array, Array]:
         count = readings.weights.shape[1]
         with_units, among = np.zeros((self.size, count)), np.zeros((count, count))
-        mirrored = None
+        mirrored = np.empty(0)
         for label in np.unique(readings.surface):
             places, weights = readings.places[own := readings.surface == label], readings.weights[own]
             rows = self.surface == label

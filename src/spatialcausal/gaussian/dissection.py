@@ -119,7 +119,7 @@ class Dissection:
         sides = members[:first], members[first:]
         node.own = np.empty(0, dtype=np.int64) if spans[2] else self._knots(node, members, first)
         if self._clustered:
-            shared = np.setdiff1d(np.intersect1d(*map(self._intercepts, sides)), given)
+            shared = np.setdiff1d(np.intersect1d(self._intercepts(sides[0]), self._intercepts(sides[1])), given)
             node.own = np.append(node.own, shared)
         known = np.append(given, node.own)
         kept = [self._needed(known, side) for side in sides]

@@ -56,9 +56,8 @@ def plain_surfaces(
 ) -> Field:
     if resolution is None:
         return DenseSurfaces(points, surface, kernel)
-    arrays = [
-        np.asarray(x, dtype=float).tobytes() for x in (points, surface, resolution, [] if focus is None else focus)
-    ]
+    parts = points, surface, np.array(resolution), np.empty(0) if focus is None else focus
+    arrays = [part.astype(float).tobytes() for part in parts]
     key = hashlib.sha256(b"|".join([kernel.encode(), *arrays])).digest()
     if (field := _in_use.get(key)) is None:
         field = _in_use[key] = VecchiaSurfaces(points, surface, kernel, Noise(), resolution, focus)

@@ -81,8 +81,8 @@ def write_together(files: Mapping[Path, bytes]) -> None:
     for path in files:
         if path.is_dir():
             raise InputError(f"Cannot write {path}: a folder has that name.")
-        if file := next((parent for parent in path.parents if parent.is_file()), None):
-            raise InputError(f"Cannot write {path}: {file} is a file, not a folder.")
+        if obstacle := next((parent for parent in path.parents if parent.is_file()), None):
+            raise InputError(f"Cannot write {path}: {obstacle} is a file, not a folder.")
     try:
         for path, content in files.items():
             path.parent.mkdir(parents=True, exist_ok=True)
