@@ -1,6 +1,6 @@
 """Run every part, or those named: python -m analyses.benchmark [startup] [new_york] [car] [points] [areas] [plot]
 
-It needs Linux, and the machine to itself for about 40 minutes.
+It needs Linux, and the machine to itself for about 50 minutes.
 """
 
 import sys
@@ -85,6 +85,8 @@ def areas(folder: Path) -> None:
     results, file = {}, folder / "areas.parquet"
     for size in AREAS:
         run("data.areas", file, str(size))
+        if size == AREAS[0]:
+            run("ours.affine", file)  # fills the compile caches
         results["affine-rs", size] = run("ours.affine", file) | {"truth": EFFECT}
         results["icar", size] = run("ours.icar", file) | {"truth": EFFECT}
     _save_growth(results, "benchmark_areas")

@@ -5,7 +5,7 @@ import pytest
 
 import spatialcausal as sc
 from spatialcausal import confounding
-from spatialcausal.inference import thinning
+from spatialcausal.inference import nuts, thinning
 
 
 def test_the_stored_values_are_bounded_until_only_a_hundred_draws_are_left():
@@ -27,3 +27,16 @@ def test_a_thinned_fit_is_the_whole_one_at_fewer_draws(confounding_fit, monkeypa
     kept, every = (confounding.with_log_likelihood(fit) for fit in (thinned, whole))
     assert kept["posterior"].sizes["draw"] == 200
     assert kept["log_likelihood"]["y"].values == pytest.approx(every["log_likelihood"]["y"].values[:, ::10], abs=1e-4)
+
+
+def test_chains_run_apart_differ_from_each_other_but_not_with_the_cores(confounding_fit, monkeypatch):
+    _, model, whole = confounding_fit
+    monkeypatch.setattr(nuts, "_MOST_TRACE_BYTES", 0)
+    effects = []
+    for cores in (2, 3):
+        monkeypatch.setattr(nuts, "cpu_count", lambda cores=cores: cores)
+        effects.append(confounding.effect(sc.fit(model, draws=600, chains=3, seed=1)))
+    np.testing.assert_array_equal(*effects)
+    assert effects[0]["chain"].values.tolist() == [0, 1, 2] and len(set(effects[0].values[:, -1])) == 3
+    together = confounding.effect(whole).values
+    assert effects[0].values.mean() == pytest.approx(together.mean(), abs=0.2 * together.std())

@@ -3,6 +3,7 @@
 import numpy as np
 import pymc as pm
 import xarray as xr
+from joblib import cpu_count
 
 from spatialcausal.arrays import Array
 from spatialcausal.confounding.shortcut import Shortcut, density
@@ -10,14 +11,15 @@ from spatialcausal.confounding.study import Study
 from spatialcausal.gaussian.sparse import SparseCholesky
 from spatialcausal.gaussian.spectrum import neighbor_counts
 from spatialcausal.inference.flat_model import FlatModel
+from spatialcausal.inference.nuts import trace_bytes
 from spatialcausal.inference.recipe import Recipe, Settings
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.thinning import GROUP as THINNED
 from spatialcausal.inference.thinning import thinning
 from spatialcausal.memory import require_memory
 
-_TUNE = 300
 _LARGE_GRAPH = 1000  # areas. Smaller graphs say less about rho, so they need more and finer steps.
+_HUGE_GRAPH = 30_000  # areas. Here each draw takes a good part of a second, and nearly each one is effective.
 _TOLERANCE = 0.01
 _BYTES_PER_AREA = 15_000  # for the sparse factorisations and the sampler
 _LARGE = ("latent", "confounder", "latent_exposure")
@@ -30,20 +32,23 @@ class ConfoundingRecipe(Recipe):
         super().__init__(record)
         self.rule, self.constants, self.shortcut = rule, constants, shortcut
         delicate = Study(record).affine and len(record.outcome) < _LARGE_GRAPH
-        self.draws, self._target_accept = (2000, 0.9) if delicate else (1000, 0.8)
+        self.draws, self._tune, self._target_accept = (2000, 300, 0.9) if delicate else (1000, 300, 0.8)
+        if rule is not None and len(record.outcome) > _HUGE_GRAPH:
+            self.draws, self._tune = 400, 150
 
     def sample(self, model: pm.Model, settings: Settings) -> Record:
         areas, count = len(self.record.outcome), settings.chains * settings.draws
         every = thinning(count, areas) if self.rule is not None else 1
+        running = min(settings.chains, cpu_count()) * (settings.draws + (settings.tune or self._tune))
         require_memory(
-            areas * (_BYTES_PER_AREA + 30 * count / every) * (self.rule is not None),
+            (areas * (_BYTES_PER_AREA + 30 * count / every) + trace_bytes(areas, running)) * (self.rule is not None),
             f"A confounder for {areas:,} areas",
-            "Use fewer areas, or larger ones.",
+            "Use fewer draws, or fewer and larger areas.",
         )
         fast = density(self.shortcut.compile(model), self.constants) if self.shortcut.applies(model) else None
         groups = FlatModel(model, {}).sample(
             settings,
-            tune=_TUNE,
+            tune=self._tune,
             target_accept=self._target_accept,
             density=fast,
             large=_LARGE if self.rule is not None else (),

@@ -56,21 +56,25 @@ class Constants(NamedTuple):
 
 
 @compiled
-def joint_car(u: Array, r: Array, theta: Array, c: Constants) -> tuple[float, Array, Array, Array]:
+def _joint_car(u: Array, r: Array, theta: Array, c: Constants, du: Array, dr: Array, dtheta: Array) -> float:
     """log N((u, r); 0, P⁻¹) for the precision P of eq 9 and 10, up to the constant ½·log|D/2π| of each field.
 
-    Its derivatives in the two fields and in the first five entries of `theta` follow.
+    It fills in its derivatives in the two fields and in the first five entries of `theta`.
     """
     starts, neighbors, d, nodes, weights = c.starts, c.neighbors, c.areas[COUNT], c.nodes, c.node_weights
     sigma_u, sigma_z, phi_u, phi_z, rho = theta[0], theta[1], theta[2], theta[3], theta[4]
     n, tau_u, tau_z, cross = len(u), sigma_u**-2, sigma_z**-2, 1 / (sigma_u * sigma_z)
-    du, dr, dtheta = np.empty(n), np.empty(n), np.zeros(5)
     u_d_u = u_w_u = r_d_r = r_w_r = u_d_r = 0.0
-    for i in range(n):
+    for i in range(n):  # a loop of its own, so that on a large map only the two fields compete for the cache
         lag_u = lag_r = 0.0
-        for k in range(starts[i], starts[i + 1]):
+        k, end = starts[i], starts[i + 1]
+        while k < end:
             lag_u += u[neighbors[k]]
             lag_r += r[neighbors[k]]
+            k += np.uint32(1)
+        du[i], dr[i] = lag_u, lag_r
+    for i in range(n):
+        lag_u, lag_r = du[i], dr[i]
         u_d_u += d[i] * u[i] * u[i]
         r_d_r += d[i] * r[i] * r[i]
         u_d_r += d[i] * u[i] * r[i]
@@ -95,7 +99,7 @@ def joint_car(u: Array, r: Array, theta: Array, c: Constants) -> tuple[float, Ar
         dtheta[2] -= 0.5 * slope * nodes[k] * b
         dtheta[3] -= 0.5 * slope * nodes[k] * a
         dtheta[4] -= slope * rho
-    return logp, du, dr, dtheta
+    return logp
 
 
 @compiled
@@ -171,7 +175,7 @@ def forward(latent: Array, hyper: Array, *constants: Any) -> tuple[Array, ...]:
     n, p, knot_count = c.areas.shape[1], len(c.start), len(c.knot_information)
     gamma_count = (1 + len(c.gamma_start)) * int(c.numbers[MODELS_EXPOSURE])
     small, predictor, u = np.zeros(1 + p + knot_count + gamma_count), np.zeros(n), np.zeros(n)
-    kept, scalars = np.zeros((5, n)), np.zeros(8)
+    kept, scalars = np.empty((5, n if c.numbers[HAS_CONFOUNDER] else 0)), np.zeros(8)
     coefficients, logp = small[1 : 1 + p], c.numbers[LOG_CONSTANT]
 
     # At first `coefficients` holds what the data see: each one plus whatever mimics it.
@@ -220,11 +224,8 @@ def forward(latent: Array, hyper: Array, *constants: Any) -> tuple[Array, ...]:
             u[i] += level - centre + slope * c.areas[LEAN_PATTERN, i]
         coefficients[0] -= level
         _add(coefficients, -slope, c.lean)
-        car, du, dr, dtheta = joint_car(u, residual, hyper, c)
+        car = _joint_car(u, residual, hyper, c, kept[3], kept[4], scalars)
         logp += n * math.log(hyper[0]) + math.log(stretch) + car
-        _add(kept[3], 1.0, du)
-        _add(kept[4], 1.0, dr)
-        _add(scalars[:5], 1.0, dtheta)
         scalars[5], scalars[6], scalars[7] = noise_mean, noise_variance, mean_residual
 
     for j in range(p):

@@ -52,7 +52,7 @@ def correlations(code: int, a: Array, b: Array, lengthscale: float) -> Array:
 
 def correlation(kernel: str, a: Array, b: Array, lengthscale: float) -> Array:
     """The matrix of correlations between the points `a` and `b`."""
-    a, b = (np.require(points, float, "CW") for points in (a, b))  # one compiled version serves every caller
+    a, b = (np.require(points, float, ["C", "W"]) for points in (a, b))  # one compiled version serves every caller
     return correlations(KERNELS.index(kernel), a, b, float(lengthscale))
 
 

@@ -31,7 +31,7 @@ def fit(
 
     Args:
         model: A model from any builder, with whatever you have added to it.
-        draws: Draws kept from each chain. The default, 1,000 or more, suits the model.
+        draws: Draws kept from each chain. The default, usually 1,000, suits the model.
         tune: Warm-up draws for each chain. The default suits the model.
         chains: The number of chains.
         seed: The same seed gives the same numbers. Without one, a fresh seed is chosen and stored.

@@ -22,6 +22,7 @@ Recorder = Callable[[Array], Array]
 NO_DENSITY = "The model has no finite density at its starting point. Check any priors you set."
 
 _CAUTIOUS = 0.97
+_MOST_TRACE_BYTES = 1e9
 _STATISTICS = ["diverging", "energy", "logp", "step_size", "depth", "n_steps", "mean_tree_accept"]
 
 
@@ -43,26 +44,52 @@ def run_nuts(
     return _run(compiled, replace(settings, target_accept=_CAUTIOUS), cores, "Sampling again with smaller steps")
 
 
+def trace_bytes(size: int, iterations: int) -> int:
+    """What nutpie 0.16.8, the last for Python 3.11, holds until it ends: every position and gradient, wanted or not."""
+    return 16 * size * iterations
+
+
 def _run(compiled: Any, settings: Settings, cores: int, description: str) -> dict[str, xr.Dataset]:
+    rng = np.random.default_rng(settings.seed)
     with step(description), own_threads():
-        sampler = nutpie.sample(
-            compiled,
-            draws=settings.draws,
-            tune=settings.tune,
-            chains=settings.chains,
-            cores=cores,
-            seed=int(np.random.default_rng(settings.seed).integers(2**63)),
-            target_accept=settings.target_accept,
-            save_warmup=False,
-            progress_bar=False,
-            blocking=False,  # the blocking call answers Ctrl-C by returning the draws so far
-        )
-        try:
-            groups = to_groups(sampler.wait())
-        except KeyboardInterrupt:
+        if trace_bytes(compiled.n_dim, settings.chains * (settings.draws + (settings.tune or 0))) < _MOST_TRACE_BYTES:
+            return _finish([_start(compiled, settings, cores, rng)])[0]
+        # A sampler for each chain frees its trace sooner. The seeds do not depend on how many run at once.
+        chains, single = [], replace(settings, chains=1)
+        for first in range(0, settings.chains, cores):
+            chains += _finish([_start(compiled, single, 1, rng) for _ in range(min(cores, settings.chains - first))])
+    return {
+        name: xr.concat([chain[name] for chain in chains], "chain").assign_coords(chain=np.arange(len(chains)))
+        for name in chains[0]
+    }
+
+
+def _start(compiled: Any, settings: Settings, cores: int, rng: np.random.Generator) -> Any:
+    return nutpie.sample(
+        compiled,
+        draws=settings.draws,
+        tune=settings.tune,
+        chains=settings.chains,
+        cores=cores,
+        seed=int(rng.integers(2**63)),
+        target_accept=settings.target_accept,
+        save_warmup=False,
+        progress_bar=False,
+        blocking=False,  # the blocking call answers Ctrl-C by returning the draws so far
+    )
+
+
+def _finish(samplers: list[Any]) -> list[dict[str, xr.Dataset]]:
+    try:
+        return [_wanted(to_groups(sampler.wait())) for sampler in samplers]
+    except BaseException:
+        for sampler in samplers:
             with suppress(Exception):
                 sampler.cancel()
-            raise
+        raise
+
+
+def _wanted(groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
     return {
         "posterior": groups["posterior"].drop_attrs(),
         "sample_stats": groups["sample_stats"][_STATISTICS].drop_attrs(),
