@@ -18,14 +18,14 @@ def main() -> None:
 
     sites = regression.Design(simulate.regression_data(300, seed=1), "treated")
     regression.plot_unit_weights(sc.fit(regression.gp("outcome ~ covariate", sites), seed=1), ax=second)
-    second.set_title("Which units does a regression compare?", pad=32)
+    second.set_title("What does a regression compare?", pad=32)
 
     counts = simulate.confounding_data(1200, effect=0, beta=0.3, rho=0.2, phi_u=0.9, sigma_u=0.6, expected=30, seed=1)
     areas = confounding.Design(counts, "exposure")
     builders = (confounding.nonspatial, confounding.spatial_car, confounding.affine_car)
     fits = [sc.fit(build("outcome ~ covariate", areas, expected="expected"), seed=1) for build in builders]
     confounding.plot_comparison(fits, ax=third)
-    third.set_title("A hidden confounder, and no true effect", pad=32)
+    third.set_title("Is there an effect? (The truth is 0.)", pad=32)
     save_figure(figure, "overview")
 
 
