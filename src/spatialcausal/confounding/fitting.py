@@ -17,6 +17,7 @@ from spatialcausal.inference.record import Record
 from spatialcausal.inference.thinning import GROUP as THINNED
 from spatialcausal.inference.thinning import thinning
 from spatialcausal.memory import require_memory
+from spatialcausal.progress import step
 
 _LARGE_GRAPH = 1000  # areas. Smaller graphs say less about rho, so they need more and finer steps.
 _HUGE_GRAPH = 30_000  # areas. Here each draw takes a good part of a second, and nearly each one is effective.
@@ -45,8 +46,10 @@ class ConfoundingRecipe(Recipe):
             f"A confounder for {areas:,} areas",
             "Use fewer draws, or fewer and larger areas.",
         )
-        fast = density(self.shortcut.compile(model), self.constants) if self.shortcut.applies(model) else None
-        groups = FlatModel(model, {}).sample(
+        with step("Compiling the model"):
+            fast = density(self.shortcut.compile(model), self.constants) if self.shortcut.applies(model) else None
+            flat = FlatModel(model, {})
+        groups = flat.sample(
             settings,
             tune=self._tune,
             target_accept=self._target_accept,

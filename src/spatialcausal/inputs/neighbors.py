@@ -247,5 +247,8 @@ def contiguity(places: Places | None, labels: pd.Index) -> Neighbors:
     # The narrower gap wins a tie.
     gap = min(width * np.array([_HAIRLINE_GAP, _WIDE_GAP]), key=lambda gap: connected_components(within(gap))[0])
     adjacency, bridged = within(gap), np.sum(apart & (gaps <= gap))
-    note = f"Bridged {bridged:,} pairs of polygons that miss each other by up to {gap:.2g} {places.plane.unit}."
+    note = (
+        f"Bridged {bridged:,} pair{'s' * int(bridged != 1)} of polygons that miss each other by up to "
+        f"{gap:.2g} {places.plane.unit}."
+    )
     return Neighbors(adjacency, (note,) * bool(bridged), places)
