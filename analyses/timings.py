@@ -43,7 +43,9 @@ def commands() -> dict[str, list[object]]:
 
 
 def timed(arguments: list[object], out: Path) -> dict[str, str]:
-    result = measure(["spatialcausal", *arguments, "--seed", 1, "--out", out])
+    command = ["spatialcausal", *arguments, "--seed", 1, "--out", out]
+    measure(command)  # fills the compile caches
+    result = measure(command)
     summary = pd.read_csv(out / "summary.csv", index_col="quantity")
     row = {"seconds": f"{result['seconds']:.0f}", "peak GB": f"{result['gigabytes']:.1f}"}
     if "ess" in summary:

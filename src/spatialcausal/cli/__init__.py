@@ -1,5 +1,7 @@
 """The command line: a thin layer over the Python calls. Heavy imports wait until a command runs."""
 
+import gc
+
 import typer
 
 from spatialcausal.cli import border, confounding, demo, regression, report
@@ -16,4 +18,9 @@ for command in (demo.demo, border.border, regression.regression, confounding.con
 
 
 def main() -> None:
-    app(prog_name="spatialcausal")
+    # Full collections walk every imported object, during the imports and again at exit: over a second in all.
+    gc.set_threshold(*gc.get_threshold()[:2], 1000)
+    try:
+        app(prog_name="spatialcausal")
+    finally:
+        gc.freeze()
