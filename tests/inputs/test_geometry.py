@@ -260,8 +260,11 @@ def test_units_at_one_address_share_its_neighbours():
 
 
 def test_500_sentinels_with_the_smoothest_kernel():
-    coarse, fine = (lates(fixed_fit(kernel="se", sentinels=count, draws=4)) for count in (100, 500))
-    assert fine[:, :2] == pytest.approx(coarse[:, :2], abs=2e-3)
+    coarse, fine = (fixed_fit(kernel="se", sentinels=count, draws=4) for count in (100, 500))
+    assert lates(fine)[:, :2] == pytest.approx(lates(coarse)[:, :2], abs=2e-3)
+    # The cliff's covariance is singular, so weights that are not regularised run into the millions.
+    assert border.border_weights(fine)["weight"].abs().max() < 10
+    assert border.sharp_test(fine, simulations=199)["p_value"] == pytest.approx(1 / 200)
 
 
 @questions_of_distance
