@@ -2,7 +2,6 @@
 
 Both solvers are run at the same few draws from the Vecchia posterior, and the exact results are reweighted by the
 ratio of the two likelihoods. Monte Carlo error then nearly cancels, where two separate fits would differ by it.
-The resolution is the first that `fit` would try, so nothing here benefits from its refinement.
 """
 
 import warnings
@@ -10,20 +9,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from joblib import Parallel, delayed
 from scipy import special
 
 from analyses.datasets import house_sales, new_york_pair, school_districts
 from analyses.new_york import FORMULA
 from analyses.output import save_table
-from spatialcausal import InputWarning, border
+from spatialcausal import ConvergenceWarning, InputWarning, border, fit
 from spatialcausal.arrays import Array
 from spatialcausal.border.effects import StandardAverages
 from spatialcausal.border.study import Study
 from spatialcausal.gaussian.conditional import Conditional, anchor_at
-from spatialcausal.inference.recipe import Settings, recipe_of
-from spatialcausal.inference.whitened import sample_whitened
+from spatialcausal.inference.hyperparameters import log_draws
+from spatialcausal.inference.recipe import recipe_of
+from spatialcausal.inference.record import Record
 from spatialcausal.progress import silenced
 
 KERNELS = ("matern12", "matern32", "matern52", "se")
@@ -35,36 +34,46 @@ def adjacent_pairs() -> list[tuple[int, int]]:
     return [(int(regions._labels[i]), int(regions._labels[j])) for i, j in regions._borders]
 
 
-def _moments(study: Study, standard: StandardAverages, draws: Array, reference: Array | None = None) -> list[Array]:
-    """The six LATEs' means and sds, the draws' log-likelihoods, and their weights against the `reference` ones."""
-    anchors = [anchor_at(study.model, draws, index, standard.target) for index in range(len(draws))]
-    joint, logs = Conditional(anchors, np.eye(len(draws))), np.array([a.log_likelihood for a in anchors])
-    lates, weights = (
-        joint.combine(standard.mixture(joint)),
-        special.softmax(logs - (logs if reference is None else reference)),
-    )
+def _solved(record: Record, standard: StandardAverages, draws: Array) -> Conditional:
+    """The six LATEs at each draw."""
+    model = Study(record).model
+    anchors = [anchor_at(model, draws, index, standard.target) for index in range(len(draws))]
+    joint = Conditional(anchors, np.eye(len(draws)))
+    return joint.combine(standard.mixture(joint))
+
+
+def _moments(lates: Conditional, weights: Array) -> tuple[Array, Array]:
     mean = weights @ lates.mean
-    return [mean, np.sqrt(weights @ (lates.sd**2 + (lates.mean - mean) ** 2)), logs, weights]
+    return mean, np.sqrt(weights @ (lates.sd**2 + (lates.mean - mean) ** 2))
+
+
+def _differences(vecchia: Conditional, exact: Conditional) -> dict[str, float]:
+    pairs = zip(exact.anchors, vecchia.anchors, strict=True)
+    weights = special.softmax([true.log_likelihood - rough.log_likelihood for true, rough in pairs])
+    (mean, sd), (true_mean, true_sd) = _moments(vecchia, np.full(DRAWS, 1 / DRAWS)), _moments(exact, weights)
+    return {
+        "mean": np.abs((mean - true_mean) / true_sd).max(),
+        "sd": np.abs(sd / true_sd - 1).max(),
+        "efficiency": 1 / (DRAWS * weights @ weights),
+    }
 
 
 def errors(design: border.Design, kernel: str) -> dict[str, Any]:
-    """The worst of the six LATEs."""
-    recipe: Any = recipe_of(border.two_gp(FORMULA, design, kernel=kernel, solver="vecchia"))
-    likelihood, settings = recipe.likelihood, Settings(10 * DRAWS, 100, 1, 1, 0.85)
-    with likelihood.table_only():
-        chain = sample_whitened(likelihood.log_posterior, likelihood.mode, settings, likelihood.straightening())[0]
-    posterior = {name: (("chain", "draw"), np.exp(chain[..., i])) for i, name in enumerate(likelihood.model.names)}
-    record = recipe.record.with_groups(posterior=xr.Dataset(posterior))
-    vecchia, exact = Study(record), Study(record.with_meta(resolution=None))
-    standard, draws = StandardAverages(vecchia), chain[0, ::10]
-    mean, sd, logs, _ = _moments(vecchia, standard, draws)
-    true_mean, true_sd, _, weights = _moments(exact, standard, draws, logs)
-    found = {"mean": np.abs((mean - true_mean) / true_sd).max(), "sd": np.abs(sd / true_sd - 1).max()}
-    return found | {"kernel": kernel, "efficiency": 1 / (DRAWS * weights @ weights)}
+    """The worst of the six LATEs, as `fit` leaves it and at the resolution that it tried first."""
+    model = border.two_gp(FORMULA, design, kernel=kernel, solver="vecchia")
+    first = recipe_of(model).record.meta["resolution"]
+    record = Record.read(fit(model, draws=5 * DRAWS, tune=100, chains=2, target_accept=0.85, seed=1))
+    draws, standard = log_draws(record)[::10], StandardAverages(Study(record))
+    exact = _solved(record.with_meta(resolution=None), standard, draws)
+    final = _differences(_solved(record, standard, draws), exact)
+    refined = record.meta["resolution"] != first
+    early = _differences(_solved(record.with_meta(resolution=first), standard, draws), exact) if refined else final
+    return final | {"kernel": kernel, "refined": refined, "first": early["mean"]}
 
 
 def compare(pair: tuple[int, int]) -> list[dict[str, Any]]:
     warnings.simplefilter("ignore", InputWarning)
+    warnings.simplefilter("ignore", ConvergenceWarning)  # the draws are few on purpose
     with silenced():
         design = new_york_pair(*pair)
         rows = [errors(design, kernel) for kernel in KERNELS]
@@ -80,6 +89,8 @@ def main() -> None:
         "median error of the mean (sds)": by_kernel["mean"].median().map("{:.3f}".format),
         "largest": by_kernel["mean"].max().map("{:.3f}".format),
         "largest error of the sd": by_kernel["sd"].max().map("{:.1%}".format),
+        "fits that refined themselves": by_kernel["refined"].sum(),
+        "largest error of the mean before that": by_kernel["first"].max().map("{:.3f}".format),
         "least efficiency of the reweighting": by_kernel["efficiency"].min().map("{:.0%}".format),
     }
     save_table(pd.DataFrame(table), "solver_accuracy")
