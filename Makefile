@@ -8,7 +8,7 @@ FIGURES ?= overview wiggly_border power_plants new_york regression_simulation ne
 
 .PHONY: demo test tutorials lint docs figures
 
-demo: $(VENV)/installed
+demo: $(BIN)/spatialcausal
 	$(BIN)/spatialcausal demo --out results/demo
 
 test: $(VENV)/installed
@@ -28,6 +28,12 @@ docs: $(VENV)/installed
 figures: $(VENV)/installed
 	$(BIN)/python -m analyses.benchmark plot
 	for name in $(FIGURES); do $(BIN)/python -m analyses.$$name || exit; done
+
+# The demo does not wait for the development tools.
+$(BIN)/spatialcausal: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

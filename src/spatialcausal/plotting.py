@@ -65,7 +65,10 @@ def forest(table: pd.DataFrame, label: str, prob: float, ax: Axes | None, refere
 
 def posterior(draws: Array, label: str, prob: float, ax: Axes | None, reference: float = 0.0) -> Axes:
     ax, bounds = axes(ax), np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2])
-    ax.hist(draws, bins=40, density=True, color=SKY)
+    low, high = np.quantile(draws, [0.005, 0.995])
+    spare = (high - low) / 2  # a few far draws would squeeze the rest into a handful of bars
+    shown = max(draws.min(), low - spare), min(draws.max(), high + spare)
+    ax.hist(draws, bins=40, range=shown, density=True, color=SKY)
     ax.plot(bounds, [0, 0], color=BLUE, linewidth=5, clip_on=False, label=f"{percent(prob)} interval")
     ax.axvline(reference, color=GREY, linewidth=0.8, label="no effect")
     ax.set(xlabel=label, ylabel="Posterior density")

@@ -10,7 +10,7 @@ from spatialcausal.border.study import Study, Surfaces
 from spatialcausal.errors import InputError
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.stack import ArvizData
-from spatialcausal.report.page import Page, Plot, Table, interval, number, solver
+from spatialcausal.report.page import Page, Plot, Table, interval, number, probability, solver
 
 _DETECTABLE = 1.96 + 0.84  # in sds, for a test at the 5% level to have power 0.8
 _COLUMNS = (
@@ -62,7 +62,7 @@ def page(idata: ArvizData, *, thorough: bool = False) -> Page:
             f"Crossing the border from {control} to {treated}, {meta['outcome']} jumps by {interval(row)}.",
             f"The calibrated test of no jump gives p = {row['p_value']:.2g}, and at the 5% level accepts jumps from "
             f"{number(row['calibrated_lower'])} to {number(row['calibrated_upper'])}. The posterior probability that "
-            f"the jump is positive, which is not a p-value, is {row['prob_positive']:.3f}.",
+            f"the jump is positive, which is not a p-value, is {probability(row['prob_positive'])}.",
             f"{estimand} It is the effect of everything that changes at this border.",
         ],
         checks=border.checks(idata, thorough=thorough),

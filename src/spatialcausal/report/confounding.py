@@ -5,7 +5,7 @@ from functools import partial
 from spatialcausal import confounding
 from spatialcausal.confounding.study import Study
 from spatialcausal.inference.stack import ArvizData
-from spatialcausal.report.page import Page, Plot, Table, interval, number
+from spatialcausal.report.page import Page, Plot, Table, interval, number, probability
 
 _MEANINGS = {
     "nonspatial": "This model adjusts for the covariates only.",
@@ -33,7 +33,7 @@ def page(idata: ArvizData) -> Page:
     if per == "sd":  # one unit is far more, or far less, than the exposure varies
         answer.reverse()
     if "effect" not in meta["fixed"]:
-        answer.append(f"The effect is positive with probability {summary.loc['effect', 'prob_positive']:.2f}.")
+        answer.append(f"The effect is positive with probability {probability(summary.loc['effect', 'prob_positive'])}.")
     plots = [
         Plot(
             "The effect",

@@ -51,6 +51,11 @@ def number(value: Any, digits: int = 3) -> str:
     return f"{value:,.0f}" if 10**digits <= abs(float(value)) + 0.5 < 1e12 else f"{value:.{digits}g}"
 
 
+def probability(value: float) -> str:
+    """Never a bare 0 or 1, which would claim certainty."""
+    return "over 0.999" if value > 0.999 else "under 0.001" if value < 0.001 else f"{value:.3f}"
+
+
 def solver(meta: Mapping[str, Any]) -> str:
     return "exact" if meta["resolution"] is None else f"Vecchia approximation, at resolution {meta['resolution']:g}"
 

@@ -31,6 +31,8 @@ def page(idata: ArvizData) -> Page:
     else:
         also = "the covariates and, in part, for confounders that vary smoothly in space"
         answer.append(f"This model adjusts for {also if study.method in FIELDS else 'the covariates only'}.")
+    if not binary:
+        answer.append("Weights and balance are shown only for a yes-or-no treatment, and this one is a dose.")
     if study.method == "gp" and study.places is not None:
         facts["Unit of the lengthscale"] = study.places.plane.unit
         facts["Solver"] = solver(meta)
