@@ -3,6 +3,7 @@ use_directory_urls: false # so that site/index.html works without a server
 theme:
   name: readthedocs
   highlightjs: false # it would be fetched from another site
+extra_css: [docs/tables.css]
 hooks: [docs/hooks.py]
 validation:
   omitted_files: warn

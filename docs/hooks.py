@@ -7,7 +7,16 @@ from typing import Any
 from mkdocs.structure.files import File, Files
 
 ROOT = Path(__file__).parents[1]
-_SOURCES = ("README.md", "docs/*.md", "models/*.md", "models/*.py", "tutorials/*.*", "analyses/tables/*", "figures/*")
+_SOURCES = (
+    "README.md",
+    "docs/*.md",
+    "docs/*.css",
+    "models/*.md",
+    "models/*.py",
+    "tutorials/*.*",
+    "analyses/tables/*",
+    "figures/*",
+)
 _LONE_TABLE_LINK = re.compile(r"^\[[^\]]+\]\(\.\./(analyses/tables/\w+\.md)\)$", re.MULTILINE)
 
 

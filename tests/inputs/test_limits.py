@@ -33,6 +33,17 @@ def test_a_job_too_large_for_memory_is_refused_with_its_need_and_the_way_out(que
         builder("price ~ 1", design, solver="exact")
 
 
+@pytest.mark.parametrize(
+    ("question", "slow_step"),
+    [("regression", "shapely.delaunay_triangles"), ("confounding", "spatialcausal.confounding.models.spectral_rule")],
+)
+def test_the_refusal_comes_before_the_graph_is_worked_on(question, slow_step, monkeypatch):
+    monkeypatch.setattr(memory, "_limit", lambda: 3e4)
+    monkeypatch.setattr(slow_step, lambda *_, **__: pytest.fail("the slow step ran"))
+    with pytest.raises(sc.InputError, match="needs about"):
+        model(question, towns(), "price ~ 1")
+
+
 @every_question
 def test_labels_stay_text_in_the_report_and_the_summary(question, tmp_path):
     names = ["=1+1", "+a", "-b", "@c", "<i>d</i>"]

@@ -26,6 +26,11 @@ _BYTES_PER_AREA = 15_000  # for the sparse factorisations and the sampler
 _LARGE = ("latent", "confounder", "latent_exposure")
 
 
+def require_room(areas: int, bytes_for_draws: float = 0) -> None:
+    way_out = f"Use {'fewer draws, or ' * bool(bytes_for_draws)}fewer and larger areas."
+    require_memory(areas * _BYTES_PER_AREA + bytes_for_draws, f"A confounder for {areas:,} areas", way_out)
+
+
 class ConfoundingRecipe(Recipe):
     def __init__(
         self, record: Record, rule: tuple[Array, Array] | None, constants: dict[str, Array], shortcut: Shortcut
@@ -41,11 +46,8 @@ class ConfoundingRecipe(Recipe):
         areas, count = len(self.record.outcome), settings.chains * settings.draws
         every = thinning(count, areas) if self.rule is not None else 1
         running = min(settings.chains, cpu_count()) * (settings.draws + (settings.tune or self._tune))
-        require_memory(
-            (areas * (_BYTES_PER_AREA + 30 * count / every) + trace_bytes(areas, running)) * (self.rule is not None),
-            f"A confounder for {areas:,} areas",
-            "Use fewer draws, or fewer and larger areas.",
-        )
+        if self.rule is not None:
+            require_room(areas, 30 * areas * count / every + trace_bytes(areas, running))
         with step("Compiling the model"):
             fast = density(self.shortcut.compile(model), self.constants) if self.shortcut.applies(model) else None
             flat = FlatModel(model, {})

@@ -96,7 +96,7 @@ def _build(
     spec: "PriorSpec",
 ) -> "pm.Model":
     # PyMC takes seconds to import, and reading a saved fit does not need it.
-    from spatialcausal.confounding.fitting import ConfoundingRecipe
+    from spatialcausal.confounding.fitting import ConfoundingRecipe, require_room
     from spatialcausal.confounding.graph import build_graph
     from spatialcausal.confounding.hyperpriors import PRESETS, parameter_names
     from spatialcausal.inference.priors import Priors
@@ -107,6 +107,8 @@ def _build(
     study = Study(record.with_meta(model=variant, spline=spline and asdict(spline)))
     names = parameter_names(study)
     priors = Priors(spec, names + ["effect"] * (spline is None), PRESETS)
+    if study.has_confounder:
+        require_room(len(record.outcome))
     rule = spectral_rule(study.adjacency) if study.has_confounder else None
     constants = graph_constants(study, rule, paper=priors.preset != "default", own_effect="effect" in priors.overrides)
     model, shortcut = build_graph(study, priors, constants)

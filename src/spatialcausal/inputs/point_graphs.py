@@ -9,8 +9,10 @@ from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError
 from spatialcausal.inputs.neighbors import Neighbors, from_edges
 from spatialcausal.inputs.shapes import distinct_points
+from spatialcausal.memory import require_memory
 
 _MOST_EDGES = 5_000_000
+_BYTES_PER_SITE = 2000  # for the triangulation, beside the data
 
 
 def point_graph(points: Array, nearest: int | None) -> Neighbors:
@@ -18,6 +20,7 @@ def point_graph(points: Array, nearest: int | None) -> Neighbors:
     sites, site = distinct_points(points)
     if len(sites) <= (nearest or 1):
         raise InputError(f"There are only {len(sites)} distinct locations, too few for this neighbour graph.")
+    require_memory(_BYTES_PER_SITE * len(sites), f"A neighbour graph of {len(sites):,} locations", "Use fewer units.")
     tree = KDTree(sites)
     if nearest is None:
         edges = shapely.delaunay_triangles(shapely.linestrings(sites), only_edges=True)

@@ -9,6 +9,7 @@ import xarray as xr
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, warn
+from spatialcausal.gaussian.surfaces import require_room
 from spatialcausal.inference.record import Record, index_variables
 from spatialcausal.inputs.columns import require_moderate
 from spatialcausal.inputs.formulas import ParsedFormula, independent_covariates, require_separable
@@ -35,6 +36,7 @@ def prepare(formula: str, design: Design, structures: Collection[str], *, for_we
         covariates = independent_covariates(covariates, treatment, "treatment")
     elif covariates.names:
         require_separable(covariates, treatment)
+    require_room(len(treatment), 2 + len(covariates.names), None)  # the least need, before the slow graph
     index, index_names = index_variables(design._table.index[keep])
     graph, graph_size, notes = _graph(design, keep, needed="icar" in structures)
     places = design._places.take(keep) if design._places is not None and design._places.known[keep].any() else None
@@ -109,7 +111,7 @@ def _graph(design: Design, keep: Array, *, needed: bool) -> tuple[dict[str, Any]
     except InputError:
         if needed:
             raise
-        return {}, 0, []
+        return {}, 0, ["No neighbour graph could be made, so the residuals were not checked for a spatial pattern."]
     for note in notes * needed:
         warn(note)
     return {"node": ("unit", nodes), **graph.variables()}, graph.adjacency.shape[0], notes * needed
