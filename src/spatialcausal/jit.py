@@ -2,4 +2,6 @@
 
 from numba import njit
 
-compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "arcp"})
+# Without inlining, a call reaches one copy of a function when it is fresh and another when it is loaded from the
+# cache. Fast maths lets the two round differently, so a seed's first fit would differ from all later ones.
+compiled = njit(cache=True, nogil=True, forceinline=True, error_model="numpy", fastmath={"reassoc", "contract", "arcp"})
