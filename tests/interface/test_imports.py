@@ -46,7 +46,7 @@ def test_every_package_has_a_rule():
     assert {file.parent.name for file in SOURCE.glob("*/__init__.py")} == set(MAY_IMPORT)
 
 
-@pytest.mark.parametrize("package", MAY_IMPORT)
+@pytest.mark.parametrize("package", sorted(MAY_IMPORT))
 def test_imports_point_one_way(package):
     assert packages(imported(*(SOURCE / package).glob("*.py"))) - {package} <= MAY_IMPORT[package]
 
