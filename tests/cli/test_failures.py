@@ -23,6 +23,14 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
+@pytest.fixture(autouse=True)
+def ctrl_c_interrupts():
+    """A test run that was started in the background inherits an ignored Ctrl-C."""
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, earlier)
+
+
 @pytest.fixture
 def out(tmp_path):
     (folder := tmp_path / "out").mkdir()
