@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from spatialcausal.inference.checks import Check
     from spatialcausal.inference.fitting import attach, best_fit, fit
     from spatialcausal.inference.storage import load, save
-    from spatialcausal.inputs.tables import read_table
+    from spatialcausal.inputs.tables.reading import read_table
 
 __version__ = "0.1.0"
 
@@ -39,7 +39,7 @@ _HOMES = {
     "best_fit": "inference.fitting",
     "fit": "inference.fitting",
     "load": "inference.storage",
-    "read_table": "inputs.tables",
+    "read_table": "inputs.tables.reading",
     "save": "inference.storage",
 }
 

@@ -12,8 +12,8 @@ from matplotlib.path import Path
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError
-from spatialcausal.inputs.places import Places
-from spatialcausal.inputs.shapes import parts_of
+from spatialcausal.inputs.geometry.places import Places
+from spatialcausal.inputs.geometry.shapes import parts_of
 
 # Okabe and Ito's palette.
 BLUE, ORANGE, GREEN, PINK, SKY, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#777777"

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import spatialcausal as sc
-from spatialcausal.inputs.formulas import ParsedFormula, matching_rows
+from spatialcausal.inputs.formulas.parsing import ParsedFormula, matching_rows
 from spatialcausal.inputs.rows import RowFilter
 
 

@@ -12,7 +12,7 @@ from samples import border_design, houses, lates
 from shapely import affinity
 
 import spatialcausal as sc
-from spatialcausal.inputs import borders
+from spatialcausal.inputs.geometry import borders
 
 seeds = st.integers(0, 10_000)
 SQUARE = shapely.box(0, 0, 1000, 1000)

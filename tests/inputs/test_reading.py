@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import spatialcausal as sc
-from spatialcausal.inputs import columns
+from spatialcausal.inputs.tables import columns
 
 CLEAN = "price,area,town\n1250000,1.5,Zürich\n80000,20.25,Köln\n999,,Bern\n"
 EXPECTED = pd.DataFrame(

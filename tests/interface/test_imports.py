@@ -48,7 +48,7 @@ def test_every_package_has_a_rule():
 
 @pytest.mark.parametrize("package", sorted(MAY_IMPORT))
 def test_imports_point_one_way(package):
-    assert packages(imported(*(SOURCE / package).glob("*.py"))) - {package} <= MAY_IMPORT[package]
+    assert packages(imported(*(SOURCE / package).rglob("*.py"))) - {package} <= MAY_IMPORT[package]
 
 
 def test_the_shared_modules_know_no_question():
@@ -56,7 +56,7 @@ def test_the_shared_modules_know_no_question():
 
 
 def test_the_numerics_know_neither_pymc_nor_geopandas():
-    assert libraries(imported(*(SOURCE / "gaussian").glob("*.py"))) <= {"numpy", "scipy", "numba", "llvmlite"}
+    assert libraries(imported(*(SOURCE / "gaussian").rglob("*.py"))) <= {"numpy", "scipy", "numba", "llvmlite"}
 
 
 def test_the_textbook_models_share_no_code_with_the_package():

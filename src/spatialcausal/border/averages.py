@@ -13,8 +13,8 @@ from spatialcausal.border.density import kernel_density
 from spatialcausal.border.study import Study
 from spatialcausal.errors import InputError, require_choice, require_positive
 from spatialcausal.gaussian.sites import distinct_rows
-from spatialcausal.inputs.polyline import Polyline
-from spatialcausal.inputs.shapes import ShapesLike, as_shapes, merged_area
+from spatialcausal.inputs.geometry.polyline import Polyline
+from spatialcausal.inputs.geometry.shapes import ShapesLike, as_shapes, merged_area
 
 AVERAGES = ("uniform", "density", "inverse_variance", "projected", "land", "population")
 DEFAULT_AVERAGE = "inverse_variance"

@@ -12,12 +12,13 @@ import shapely
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, listing, warn
-from spatialcausal.inputs import borders, columns
-from spatialcausal.inputs.coordinates import Plane, geometry_of, locate
-from spatialcausal.inputs.polyline import Polyline
+from spatialcausal.inputs.geometry import borders
+from spatialcausal.inputs.geometry.coordinates import Plane, geometry_of, locate
+from spatialcausal.inputs.geometry.polyline import Polyline
+from spatialcausal.inputs.geometry.shapes import ShapesLike, as_shapes, hull_of, merged_area, parts_of
 from spatialcausal.inputs.rows import RowFilter
-from spatialcausal.inputs.shapes import ShapesLike, as_shapes, hull_of, merged_area, parts_of
-from spatialcausal.inputs.tables import TableLike, as_table, find_column
+from spatialcausal.inputs.tables import columns
+from spatialcausal.inputs.tables.reading import TableLike, as_table, find_column
 
 _TOLERANCE_METRES = 10.0
 _TOLERANCE_SHARE = 0.005  # of the smaller region's width, when lengths have no unit

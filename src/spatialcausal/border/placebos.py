@@ -18,7 +18,7 @@ from spatialcausal.errors import InputError, require_count
 from spatialcausal.inference.checks import Check
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.stack import ArvizData
-from spatialcausal.inputs.shapes import parts_of
+from spatialcausal.inputs.geometry.shapes import parts_of
 from spatialcausal.memory import require_memory
 from spatialcausal.parallel import run_each
 

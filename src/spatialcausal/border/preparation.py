@@ -11,10 +11,10 @@ from spatialcausal.border.study import Surfaces
 from spatialcausal.errors import InputError, listing, require_choice, require_count, warn
 from spatialcausal.gaussian.kernels import KERNELS
 from spatialcausal.inference.record import Record, index_variables
-from spatialcausal.inputs.columns import categories
-from spatialcausal.inputs.formulas import Covariates, ParsedFormula, redundant, require_separable
+from spatialcausal.inputs.formulas.parsing import Covariates, ParsedFormula, redundant, require_separable
+from spatialcausal.inputs.geometry.shapes import pack
 from spatialcausal.inputs.rows import RowFilter
-from spatialcausal.inputs.shapes import pack
+from spatialcausal.inputs.tables.columns import categories
 from spatialcausal.memory import require_memory
 
 

@@ -16,12 +16,12 @@ from spatialcausal.border.design import (
     read_regions,
 )
 from spatialcausal.errors import InputError, listing, warn
-from spatialcausal.inputs import borders
-from spatialcausal.inputs.coordinates import locate
-from spatialcausal.inputs.polyline import Polyline
+from spatialcausal.inputs.geometry import borders
+from spatialcausal.inputs.geometry.coordinates import locate
+from spatialcausal.inputs.geometry.polyline import Polyline
+from spatialcausal.inputs.geometry.shapes import merged_area
 from spatialcausal.inputs.rows import RowFilter, describe_dropped
-from spatialcausal.inputs.shapes import merged_area
-from spatialcausal.inputs.tables import TableLike, as_table
+from spatialcausal.inputs.tables.reading import TableLike, as_table
 
 
 class Regions:

@@ -19,9 +19,9 @@ from spatialcausal.gaussian.surfaces import plain_surfaces, surfaces
 from spatialcausal.inference.hyperparameters import log_medians
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.stack import ArvizData
-from spatialcausal.inputs.coordinates import Plane
-from spatialcausal.inputs.polyline import Polyline
-from spatialcausal.inputs.shapes import pack, unpack
+from spatialcausal.inputs.geometry.coordinates import Plane
+from spatialcausal.inputs.geometry.polyline import Polyline
+from spatialcausal.inputs.geometry.shapes import pack, unpack
 
 SIDES = ("_treated", "_control")
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from spatialcausal.errors import warn
-from spatialcausal.inputs import columns
-from spatialcausal.inputs.coordinates import geometry_of
-from spatialcausal.inputs.neighbors import read_neighbors
-from spatialcausal.inputs.places import Places, placed
-from spatialcausal.inputs.tables import TableLike, as_table, find_column
+from spatialcausal.inputs.geometry.coordinates import geometry_of
+from spatialcausal.inputs.geometry.places import Places, placed
+from spatialcausal.inputs.graphs.neighbors import read_neighbors
+from spatialcausal.inputs.tables import columns
+from spatialcausal.inputs.tables.reading import TableLike, as_table, find_column
 
 
 class Design:

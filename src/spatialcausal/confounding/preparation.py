@@ -13,10 +13,10 @@ from spatialcausal.confounding.families import FAMILIES
 from spatialcausal.confounding.likelihoods import CENSORED, MISSING, OBSERVED
 from spatialcausal.errors import InputError, require_choice, require_count, warn
 from spatialcausal.inference.record import Record, index_variables
-from spatialcausal.inputs import columns
-from spatialcausal.inputs.formulas import ParsedFormula, independent_covariates
+from spatialcausal.inputs.formulas.parsing import ParsedFormula, independent_covariates
 from spatialcausal.inputs.rows import RowFilter
-from spatialcausal.inputs.tables import find_column, row_names
+from spatialcausal.inputs.tables import columns
+from spatialcausal.inputs.tables.reading import find_column, row_names
 
 Transform = str | Callable[[Array], Array] | None
 

@@ -14,7 +14,7 @@ from spatialcausal.inference.comparison import Fits, comparison_table
 from spatialcausal.inference.record import flatten
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.summaries import Row, from_draws, hyperparameter_rows, summary_table, tails
-from spatialcausal.inputs.places import placed
+from spatialcausal.inputs.geometry.places import placed
 
 _GRID_SIZE = 40
 _ABSURD = 30  # a log ratio per unit that arises only when one unit is far beyond the data

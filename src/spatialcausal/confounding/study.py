@@ -14,8 +14,8 @@ from spatialcausal.gaussian.spectrum import neighbor_counts
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.thinning import complete_draws
-from spatialcausal.inputs.neighbors import stored_adjacency
-from spatialcausal.inputs.places import Places
+from spatialcausal.inputs.geometry.places import Places
+from spatialcausal.inputs.graphs.neighbors import stored_adjacency
 
 THETA = dict(list(HYPER.items())[:5])  # those of the joint precision, with their values when absent
 

@@ -7,11 +7,11 @@ import pandas as pd
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, require_count
-from spatialcausal.inputs import columns
-from spatialcausal.inputs.neighbors import Neighbors, contiguity, read_neighbors
-from spatialcausal.inputs.places import Places, placed
-from spatialcausal.inputs.point_graphs import point_graph
-from spatialcausal.inputs.tables import TableLike, as_table, find_column
+from spatialcausal.inputs.geometry.places import Places, placed
+from spatialcausal.inputs.graphs.neighbors import Neighbors, contiguity, read_neighbors
+from spatialcausal.inputs.graphs.point_graphs import point_graph
+from spatialcausal.inputs.tables import columns
+from spatialcausal.inputs.tables.reading import TableLike, as_table, find_column
 
 
 class Design:

@@ -11,10 +11,10 @@ from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, warn
 from spatialcausal.gaussian.surfaces import require_room
 from spatialcausal.inference.record import Record, index_variables
-from spatialcausal.inputs.columns import require_moderate
-from spatialcausal.inputs.formulas import ParsedFormula, independent_covariates, require_separable
+from spatialcausal.inputs.formulas.parsing import ParsedFormula, independent_covariates, require_separable
 from spatialcausal.inputs.rows import RowFilter
-from spatialcausal.inputs.tables import find_column
+from spatialcausal.inputs.tables.columns import require_moderate
+from spatialcausal.inputs.tables.reading import find_column
 from spatialcausal.regression.design import Design
 
 

@@ -19,8 +19,8 @@ from spatialcausal.inference.hyperparameters import log_medians
 from spatialcausal.inference.record import Record, flatten
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.thinning import bounded_draws
-from spatialcausal.inputs.neighbors import stored_adjacency
-from spatialcausal.inputs.places import Places
+from spatialcausal.inputs.geometry.places import Places
+from spatialcausal.inputs.graphs.neighbors import stored_adjacency
 
 GROUP = "regression_effects"
 FIELDS = ("random_effects", "icar", "gp")

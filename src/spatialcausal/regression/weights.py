@@ -7,7 +7,7 @@ import xarray as xr
 from spatialcausal.arrays import Array
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.summaries import from_draws, tails
-from spatialcausal.inputs.places import placed
+from spatialcausal.inputs.geometry.places import placed
 from spatialcausal.regression.study import Study
 
 

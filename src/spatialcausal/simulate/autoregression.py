@@ -10,7 +10,7 @@ from scipy import linalg, sparse
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, require_positive
 from spatialcausal.gaussian.sparse import SparseCholesky
-from spatialcausal.inputs.neighbors import read_neighbors
+from spatialcausal.inputs.graphs.neighbors import read_neighbors
 from spatialcausal.simulate.arguments import Seed, generator, require_numbers
 
 _MOST_DENSE = 500

@@ -9,10 +9,10 @@ import pandas as pd
 import shapely
 
 from spatialcausal.arrays import Array
-from spatialcausal.inputs.columns import looks_numeric
-from spatialcausal.inputs.coordinates import Plane, coordinate_columns, geometry_of, locate
-from spatialcausal.inputs.shapes import pack, unpack
-from spatialcausal.inputs.tables import find_column
+from spatialcausal.inputs.geometry.coordinates import Plane, coordinate_columns, geometry_of, locate
+from spatialcausal.inputs.geometry.shapes import pack, unpack
+from spatialcausal.inputs.tables.columns import looks_numeric
+from spatialcausal.inputs.tables.reading import find_column
 
 
 @dataclass(frozen=True)

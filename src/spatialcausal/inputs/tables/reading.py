@@ -12,9 +12,9 @@ import pyarrow.parquet
 from pandas.api.types import is_hashable
 
 from spatialcausal.errors import InputError, listing, suggestion, warn
-from spatialcausal.inputs.cells import table_from_cells
-from spatialcausal.inputs.delimited import read_cells
-from spatialcausal.inputs.geojson import read_geojson
+from spatialcausal.inputs.tables.cells import table_from_cells
+from spatialcausal.inputs.tables.delimited import read_cells
+from spatialcausal.inputs.tables.geojson import read_geojson
 
 TableLike: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 

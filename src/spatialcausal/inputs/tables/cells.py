@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from spatialcausal.errors import InputError, warn
-from spatialcausal.inputs import numbers
+from spatialcausal.inputs.tables import numbers
 
 _TOTAL = r"(?i)(grand )?totals?:?"
 

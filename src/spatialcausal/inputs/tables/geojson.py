@@ -8,7 +8,7 @@ from pathlib import Path
 import geopandas as gpd
 
 from spatialcausal.errors import InputError
-from spatialcausal.inputs.text import decoded
+from spatialcausal.inputs.tables.text import decoded
 
 
 def read_geojson(path: Path) -> gpd.GeoDataFrame:

@@ -15,9 +15,9 @@ from scipy import linalg
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, listing, suggestion, warn
-from spatialcausal.inputs import columns, numbers
 from spatialcausal.inputs.rows import RowFilter
-from spatialcausal.inputs.tables import find_column
+from spatialcausal.inputs.tables import columns, numbers
+from spatialcausal.inputs.tables.reading import find_column
 from spatialcausal.memory import require_memory
 
 _FUNCTIONS = {**TRANSFORMS, "np": np, "sqrt": np.sqrt, "abs": np.abs, "log1p": np.log1p}

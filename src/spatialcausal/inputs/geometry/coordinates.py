@@ -11,8 +11,8 @@ import shapely
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, listing, warn
-from spatialcausal.inputs.columns import numeric, require_moderate
-from spatialcausal.inputs.tables import find_column
+from spatialcausal.inputs.tables.columns import numeric, require_moderate
+from spatialcausal.inputs.tables.reading import find_column
 
 _LONGITUDE = ("lon", "long", "lng", "longitude")
 _LATITUDE = ("lat", "latitude")

@@ -16,11 +16,11 @@ from scipy.sparse.csgraph import connected_components
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, listing
-from spatialcausal.inputs.columns import identifier, identifiers, numeric
-from spatialcausal.inputs.coordinates import geometry_of
-from spatialcausal.inputs.gal import read_gal
-from spatialcausal.inputs.places import Places
-from spatialcausal.inputs.tables import as_table, find_column, row_names
+from spatialcausal.inputs.geometry.coordinates import geometry_of
+from spatialcausal.inputs.geometry.places import Places
+from spatialcausal.inputs.graphs.gal import read_gal
+from spatialcausal.inputs.tables.columns import identifier, identifiers, numeric
+from spatialcausal.inputs.tables.reading import as_table, find_column, row_names
 
 # Gaps between polygons, as shares of a typical polygon's width. The wide one is bridged only to join components.
 _HAIRLINE_GAP, _WIDE_GAP = 1e-4, 1e-2

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 
 from spatialcausal.arrays import Array
-from spatialcausal.inputs.shapes import parts_of
+from spatialcausal.inputs.geometry.shapes import parts_of
 
 
 class Polyline:

@@ -10,8 +10,8 @@ from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, listing, warn
-from spatialcausal.inputs import numbers
-from spatialcausal.inputs.tables import find_column, row_names
+from spatialcausal.inputs.tables import numbers
+from spatialcausal.inputs.tables.reading import find_column, row_names
 
 _YES = ["1", "true", "t", "yes", "y", "treated", "treatment", "wahr", "vrai"]
 _NO = ["0", "false", "f", "no", "n", "control", "untreated", "falsch", "faux"]

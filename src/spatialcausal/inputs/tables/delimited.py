@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from spatialcausal.errors import InputError
-from spatialcausal.inputs.text import decoded
+from spatialcausal.inputs.tables.text import decoded
 
 _SEPARATORS = "\t;|,"
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from spatialcausal.errors import InputError
-from spatialcausal.inputs.text import decoded
+from spatialcausal.inputs.tables.text import decoded
 
 
 def read_gal(path: Path) -> pd.DataFrame:

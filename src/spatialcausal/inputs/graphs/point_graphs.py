@@ -7,8 +7,8 @@ from scipy.spatial import KDTree
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError
-from spatialcausal.inputs.neighbors import Neighbors, from_edges
-from spatialcausal.inputs.shapes import distinct_points
+from spatialcausal.inputs.geometry.shapes import distinct_points
+from spatialcausal.inputs.graphs.neighbors import Neighbors, from_edges
 from spatialcausal.memory import require_memory
 
 _MOST_EDGES = 5_000_000

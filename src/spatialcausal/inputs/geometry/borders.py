@@ -8,8 +8,8 @@ from scipy.spatial import KDTree, Voronoi
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError
-from spatialcausal.inputs.polyline import Polyline
-from spatialcausal.inputs.shapes import distinct_points, hull_of, parts_of
+from spatialcausal.inputs.geometry.polyline import Polyline
+from spatialcausal.inputs.geometry.shapes import distinct_points, hull_of, parts_of
 
 _MOST_PIECES = 50_000
 _FIRST_SITES = 5_000

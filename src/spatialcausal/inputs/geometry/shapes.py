@@ -11,8 +11,8 @@ import shapely
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, warn
-from spatialcausal.inputs.coordinates import coordinate_columns, geometry_of, locate
-from spatialcausal.inputs.tables import as_table, row_names
+from spatialcausal.inputs.geometry.coordinates import coordinate_columns, geometry_of, locate
+from spatialcausal.inputs.tables.reading import as_table, row_names
 
 ShapesLike: TypeAlias = gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry | str | os.PathLike[str]
 

@@ -1,0 +1,1 @@
+"""Where the units are: coordinates, projections, polygons and borders."""

@@ -1,0 +1,1 @@
+"""Neighbour graphs, from any of the forms that people have them in."""
