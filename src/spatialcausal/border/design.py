@@ -13,7 +13,7 @@ import shapely
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, listing, warn
 from spatialcausal.inputs.geometry import borders
-from spatialcausal.inputs.geometry.coordinates import Plane, geometry_of, locate
+from spatialcausal.inputs.geometry.coordinates import Plane, geometry_of, locate, place_columns
 from spatialcausal.inputs.geometry.polyline import Polyline
 from spatialcausal.inputs.geometry.shapes import ShapesLike, as_shapes, hull_of, merged_area, parts_of
 from spatialcausal.inputs.rows import RowFilter
@@ -39,6 +39,8 @@ class Design:
     _dropped: Mapping[str, int]
     _notes: tuple[str, ...] = ()
     _guessed: tuple[Any, ...] = ()  # columns taken for coordinates by their names alone
+    _role_columns: tuple[Any, ...] = ()  # columns that gave the places
+    _treatment_column: Any = None
 
     @classmethod
     def from_regions(
@@ -117,6 +119,7 @@ class Design:
             rows.counts,
             tuple(notes),
             guessed,
+            place_columns(table, x, y),
         )
 
     @classmethod
@@ -158,7 +161,20 @@ class Design:
         else:
             line, notes = _given_border(plane.project_shapes(shapes, shapes_crs), points, treated, plane), []
         notes.append("There are no region polygons, so the land and population averages use the hull of the units.")
-        return cls(table[rows.keep], points, treated, plane, line, (), labels, rows.counts, tuple(notes), guessed)
+        return cls(
+            table[rows.keep],
+            points,
+            treated,
+            plane,
+            line,
+            (),
+            labels,
+            rows.counts,
+            tuple(notes),
+            guessed,
+            place_columns(table, x, y),
+            find_column(table, treatment),
+        )
 
     @property
     def _region(self) -> Array:

@@ -17,7 +17,7 @@ from spatialcausal.border.design import (
 )
 from spatialcausal.errors import InputError, listing, warn
 from spatialcausal.inputs.geometry import borders
-from spatialcausal.inputs.geometry.coordinates import locate
+from spatialcausal.inputs.geometry.coordinates import locate, place_columns
 from spatialcausal.inputs.geometry.polyline import Polyline
 from spatialcausal.inputs.geometry.shapes import merged_area
 from spatialcausal.inputs.rows import RowFilter, describe_dropped
@@ -44,6 +44,7 @@ class Regions:
     ) -> None:
         table, (ids, polygons, regions_crs) = as_table(data), read_regions(regions, column)
         located, data_crs, self._guessed = locate(table, x, y, crs, regions_crs)
+        self._role_columns = place_columns(table, x, y)
         wanted = ids.notna().to_numpy() if only is None else chosen_regions(ids, only, column)
         ids, polygons = ids[wanted].to_numpy(str), polygons[wanted]
         self._plane, regions_crs = plane_for_regions(located, data_crs, polygons, regions_crs)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from spatialcausal.errors import warn
-from spatialcausal.inputs.geometry.coordinates import geometry_of
-from spatialcausal.inputs.geometry.places import Places, placed
+from spatialcausal.inputs.geometry.coordinates import geometry_of, place_columns
+from spatialcausal.inputs.geometry.places import Places, labels_called, placed
 from spatialcausal.inputs.graphs.neighbors import read_neighbors
 from spatialcausal.inputs.tables import columns
 from spatialcausal.inputs.tables.reading import TableLike, as_table, find_column
@@ -45,6 +45,7 @@ class Design:
         has_graph = neighbors is not None or (geometry_of(table) is not None and (table.geom_type != "Point").all())
         self._neighbors = read_neighbors(neighbors, table, id, crs) if has_graph else None
         self._places = (self._neighbors and self._neighbors.places) or Places.of(table, x, y, crs)
+        self._role_columns = (*place_columns(table, x, y), *labels_called(table, id))
         for note in self._neighbors.notes if self._neighbors else ():
             warn(note)
 

@@ -7,7 +7,8 @@ import pandas as pd
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, require_count
-from spatialcausal.inputs.geometry.places import Places, placed
+from spatialcausal.inputs.geometry.coordinates import place_columns
+from spatialcausal.inputs.geometry.places import Places, labels_called, placed
 from spatialcausal.inputs.graphs.neighbors import Neighbors, contiguity, read_neighbors
 from spatialcausal.inputs.graphs.point_graphs import point_graph
 from spatialcausal.inputs.tables import columns
@@ -56,6 +57,7 @@ class Design:
         self._given = None if neighbors is None else read_neighbors(neighbors, table, id)
         self._places = Places.of(table, x, y, crs) or (self._given.places if self._given else None)
         self._nearest = nearest
+        self._role_columns = (*place_columns(table, x, y), *labels_called(table, id, group))
 
     @property
     def _graph_of_points(self) -> bool:

@@ -151,6 +151,15 @@ def coordinate_columns(table: pd.DataFrame) -> tuple[Any, Any] | None:
     return None
 
 
+def place_columns(table: pd.DataFrame, x: Any, y: Any) -> tuple[Any, ...]:
+    """The labels of the columns that give the places of the rows."""
+    geometry = geometry_of(table)
+    shapes = () if geometry is None else (geometry.name,)
+    if x is not None and y is not None:
+        return (*shapes, find_column(table, x), find_column(table, y))
+    return shapes or coordinate_columns(table) or ()
+
+
 class Located(NamedTuple):
     """`guessed` are the columns taken for coordinates by their names alone, as an outcome called y would be."""
 

@@ -66,3 +66,9 @@ class Places:
 def placed(table: pd.DataFrame, places: Places | None) -> pd.DataFrame:
     """The table as a GeoDataFrame, if its rows have places."""
     return table if places is None else gpd.GeoDataFrame(table, geometry=places.shapes, crs=places.plane.user)
+
+
+def labels_called(table: pd.DataFrame, *names: str | None) -> tuple[Any, ...]:
+    """The columns with these names, but for padding and case. A name may be absent, as that of an index is."""
+    wanted = {str(name).strip().casefold() for name in names if name is not None}
+    return tuple(label for label in table.columns if str(label).strip().casefold() in wanted)
