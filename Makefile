@@ -1,18 +1,23 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST ?= .venv-lowest
 
 # The analyses that draw, the quickest first. The last takes hours.
 FIGURES ?= overview wiggly_border power_plants new_york regression_simulation new_york_placebos new_york_pairs \
 	counties sbc confounding_simulation
 
-.PHONY: demo test tutorials lint docs figures
+.PHONY: demo test test-lowest tutorials lint docs figures
 
 demo: $(BIN)/spatialcausal
 	$(BIN)/spatialcausal demo --out results/demo
 
 test: $(VENV)/installed
 	$(BIN)/pytest -n 2 --dist loadfile -m "not tutorial"
+
+# The oldest version of each library that pyproject.toml allows.
+test-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/pytest -n 2 --dist loadfile tests/one_fit_of_each_kind.py tests/inputs
 
 tutorials: $(VENV)/installed
 	$(BIN)/pytest -n 2 -m tutorial
@@ -38,4 +43,12 @@ $(BIN)/spatialcausal: pyproject.toml
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+# The second installation adds the test tools, and leaves the libraries that are there alone.
+$(LOWEST)/installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python -m pip install --quiet uv
+	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable ".[dask,formats]"
+	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) duckdb hypothesis odfpy polars pytest pytest-xdist
 	touch $@

@@ -11,6 +11,9 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 SOURCE = ROOT / "src" / "spatialcausal"
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+REQUIRED = PROJECT["dependencies"]
+EXTRAS = PROJECT["optional-dependencies"]
 FOUNDATIONS, QUESTIONS = {"inference", "inputs", "gaussian"}, {"border", "regression", "confounding"}
 MAY_IMPORT = {
     "gaussian": set(),
@@ -42,6 +45,10 @@ def libraries(names):
     return {name.split(".")[0] for name in names} - set(sys.stdlib_module_names) - {"spatialcausal"}
 
 
+def names_in(requirements):
+    return {re.match(r"[\w-]+", line)[0].replace("-", "_") for line in requirements}
+
+
 def test_every_package_has_a_rule():
     assert {file.parent.name for file in SOURCE.glob("*/__init__.py")} == set(MAY_IMPORT)
 
@@ -64,8 +71,18 @@ def test_the_textbook_models_share_no_code_with_the_package():
 
 
 def test_only_declared_libraries_are_imported():
-    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    assert libraries(imported(*SOURCE.rglob("*.py"))) <= {re.match(r"\w+", line)[0] for line in declared}
+    assert libraries(imported(*SOURCE.rglob("*.py"))) <= names_in(REQUIRED + EXTRAS["formats"])
+
+
+def test_the_extra_s_libraries_are_imported_only_when_a_file_needs_them():
+    at_the_top = re.compile(rf"^(import|from) ({'|'.join(names_in(EXTRAS['formats']))})\b", re.MULTILINE)
+    assert not [file for file in SOURCE.rglob("*.py") if at_the_top.search(file.read_text())]
+
+
+def test_every_dependency_has_a_floor_and_those_whose_internals_we_use_a_ceiling():
+    ranges = [line.split(";")[0] for line in REQUIRED + EXTRAS["formats"] + EXTRAS["dask"]]
+    assert not [line for line in ranges if ">=" not in line]
+    assert not [line for line in ranges if line.startswith(("pymc", "pytensor", "nutpie")) and "<" not in line]
 
 
 def test_help_loads_no_numerical_library():

@@ -17,8 +17,7 @@ MISSING = ["", "na", "n/a", "#n/a", "nan", "<na>", "null", ".", "-", "–", "—
 
 _ABSENT = ["missing", "not applicable", "not available"]  # missing among numbers, but possible categories
 
-_CURRENCY = "[$€£¥]"
-_SPACED_THOUSANDS = "(\\d)[ \u00a0\u202f'’](\\d{3})(\\D|$)"
+_DECORATION = re.compile(r"[$€£¥]|(?<=\d)[ \u00a0\u202f'’](?=\d{3}(?:\D|$))")  # for Python's engine, not Arrow's
 _IN_BRACKETS = r"^\((.*[.,].*)\)$"  # how accountants write a negative number
 _PLAIN = r"-?(?:[0-9]+(?:{mark}[0-9]*)?|{mark}[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _WORDY = "[a-dghj-mo-zA-DF-HJ-Z]"  # letters that are in no number
@@ -105,10 +104,8 @@ def _thousands_mark(decimal: str) -> str:
 
 def _undecorated(text: pd.Series) -> pd.Series:
     """Without currency signs or spaces between thousands, and with a plain minus sign."""
-    bare = text
-    for _ in range(2):  # a match uses up the next gap, so one pass closes every other one
-        bare = bare.str.replace(_SPACED_THOUSANDS, r"\1\2\3", regex=True)
-    bare = bare.str.replace(_CURRENCY, "", regex=True).str.replace("−", "-").str.strip()
+    bare = pd.Series([_DECORATION.sub("", value) for value in text.tolist()], dtype=TEXT)
+    bare = bare.str.replace("−", "-").str.strip()
     return bare.str.replace(_IN_BRACKETS, r"-\1", regex=True)
 
 
