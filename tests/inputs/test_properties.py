@@ -12,7 +12,7 @@ from samples import border_design, houses, lates
 from shapely import affinity
 
 import spatialcausal as sc
-from spatialcausal.inputs.geometry import borders
+from spatialcausal.inputs.geometry import voronoi
 
 seeds = st.integers(0, 10_000)
 SQUARE = shapely.box(0, 0, 1000, 1000)
@@ -108,8 +108,8 @@ def test_a_border_inferred_from_a_growing_sample_is_the_whole_one(seed):
     points = rng.uniform(0, 1000, (300, 2))
     treated = (points[:, 1] > 500 + 100 * np.sin(points[:, 0] / 80)) ^ (rng.random(300) < 0.01)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(borders, "_FIRST_SITES", 10)
-        found = borders.border_between_points(points, treated)
+        patch.setattr(voronoi, "_FIRST_SITES", 10)
+        found = voronoi.border_between_points(points, treated)
     outline = shapely.union_all(cells(points)[treated]).boundary
     expected = outline.intersection(shapely.multipoints(points).convex_hull)
     assert found.length == pytest.approx(expected.length) and found.geometry.hausdorff_distance(expected) < 1e-6

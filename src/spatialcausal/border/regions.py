@@ -1,6 +1,7 @@
 """Units in many regions, and the borders between those."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import geopandas as gpd
@@ -8,19 +9,16 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from spatialcausal.border.design import (
-    border_tolerance,
-    chosen_regions,
-    nothing_inside,
-    plane_for_regions,
-    read_regions,
-)
+from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, listing, warn
 from spatialcausal.inputs.geometry import borders
-from spatialcausal.inputs.geometry.coordinates import locate, place_columns
+from spatialcausal.inputs.geometry.coordinates import locate_beside
+from spatialcausal.inputs.geometry.plane import Plane
 from spatialcausal.inputs.geometry.polyline import Polyline
+from spatialcausal.inputs.geometry.regions import RegionMap, in_natural_order, nothing_inside
 from spatialcausal.inputs.geometry.shapes import merged_area
-from spatialcausal.inputs.rows import RowFilter, describe_dropped
+from spatialcausal.inputs.geometry.sources import place_columns
+from spatialcausal.inputs.rows import describe_dropped
 from spatialcausal.inputs.tables.reading import TableLike, as_table
 
 
@@ -42,50 +40,56 @@ class Regions:
         crs: Any = None,
         tolerance: float | None = None,
     ) -> None:
-        table, (ids, polygons, regions_crs) = as_table(data), read_regions(regions, column)
-        located, data_crs, self._guessed = locate(table, x, y, crs, regions_crs)
-        self._role_columns = place_columns(table, x, y)
-        wanted = ids.notna().to_numpy() if only is None else chosen_regions(ids, only, column)
-        ids, polygons = ids[wanted].to_numpy(str), polygons[wanted]
-        self._plane, regions_crs = plane_for_regions(located, data_crs, polygons, regions_crs)
-        labels = np.array(sorted(set(ids), key=lambda name: (len(name), name)))
-        projected = self._plane.project_shapes(polygons, regions_crs)
-        areas = np.array([merged_area(projected[ids == label], f"{column} {label}") for label in labels])
-        for outer, inner in shapely.STRtree(areas).query(areas, "covers").T:
-            if areas[inner].area < areas[outer].area:
-                areas[outer] = areas[outer].difference(areas[inner])
+        table = as_table(data)
+        region_map = RegionMap.read(regions, column)
+        units, regions_crs = locate_beside(table, x, y, crs, region_map.polygons, region_map.crs)
+        region_map = replace(region_map, crs=regions_crs)
+        wanted = region_map.ids.notna().to_numpy() if only is None else region_map.rows_of(only)
+        plane = region_map.plane_for(units, wanted)
+        labels, areas = _areas(region_map, wanted, plane)
 
-        points, rows = self._plane.project(located), RowFilter(len(table))
-        rows.drop(np.isnan(located[:, 0]), "without coordinates")
-        region, hits = np.zeros((2, len(table)), dtype=int)
-        for number, area in enumerate(areas):
-            region[inside := shapely.intersects_xy(area, points)] = number
-            hits += inside
+        points = plane.project(units.points)
+        region, hits = _regions_of(points, areas)
         if not hits.any():
-            raise nothing_inside(self._plane, located, shapely.union_all(areas))
+            raise nothing_inside(plane, units.points, shapely.union_all(areas))
+        rows = units.placed_rows()
         rows.drop(hits > 1, "on a border or in two regions")
         rows.drop(hits == 0, "outside the regions")
         used = np.bincount(region[rows.keep], minlength=len(areas)) > 1
         rows.drop(~used[region], "alone in their region")
-        self._notes = (f"Left out for having under two units: {column} {listing(labels[~used])}.",) * (not used.all())
-        for note in self._notes:
-            warn(note)
-        self._table, self._points, self._dropped = table[rows.keep], points[rows.keep], rows.counts
-        self._region, self._labels = (np.cumsum(used) - 1)[region[rows.keep]], tuple(labels[used].tolist())
+        notes = []
+        if not used.all():
+            notes.append(f"Left out for having under two units: {column} {listing(labels[~used])}.")
+            warn(notes[0])
         if used.sum() < 2:
             raise InputError(f"Fewer than two regions have units of their own. {describe_dropped(rows.counts)}")
-        self._regions, self._borders = tuple(areas[used]), self._find_borders(areas[used], tolerance)
 
-    def _find_borders(self, areas: np.ndarray, given: float | None) -> dict[tuple[int, int], Polyline]:
-        tolerance, found = border_tolerance(given, self._plane, shapely.area(areas).min()), {}
-        for i, j in sorted(shapely.STRtree(areas).query(areas, "dwithin", tolerance).T.tolist()):
+        position_among_used = np.cumsum(used) - 1
+        self._table = table[rows.keep]
+        self._points = points[rows.keep]
+        self._region = position_among_used[region[rows.keep]]
+        self._plane = plane
+        self._labels = tuple(labels[used].tolist())
+        self._regions = tuple(areas[used])
+        self._borders = self._find_borders(areas[used], tolerance)
+        self._dropped = rows.counts
+        self._notes = tuple(notes)
+        self._guessed = units.guessed
+        self._role_columns: tuple[Any, ...] = place_columns(table, x, y)
+
+    def _find_borders(self, areas: Array, given: float | None) -> dict[tuple[int, int], Polyline]:
+        tolerance = borders.border_tolerance(given, self._plane, shapely.area(areas).min())
+        close_pairs = shapely.STRtree(areas).query(areas, "dwithin", tolerance).T
+        found = {}
+        for i, j in sorted(close_pairs.tolist()):
             if i >= j:
                 continue
             try:
                 sides = borders.separate(areas[i], areas[j], tolerance, self._plane.unit)
             except InputError as error:
                 raise InputError(f"For regions {self._labels[i]} and {self._labels[j]}: {error}") from None
-            if (line := borders.shared_border(*sides, tolerance, chosen=given is not None)[0]) is not None:
+            line, _ = borders.shared_border(*sides, tolerance, chosen=given is not None)
+            if line is not None:
                 found[i, j] = line
         if not found:
             raise InputError(
@@ -103,3 +107,26 @@ class Regions:
         return (
             f"<Regions: {len(self._table):,} units in {len(self._labels)} regions, with {len(self._borders)} borders>"
         )
+
+
+def _areas(region_map: RegionMap, wanted: Array, plane: Plane) -> tuple[Array, Array]:
+    """The ids of the wanted regions, and the area of each on the plane. An enclave is cut out of its surroundings."""
+    labels = np.array(in_natural_order(region_map.ids[wanted]))
+    ids = region_map.ids[wanted].to_numpy(str)
+    polygons = plane.project_shapes(region_map.polygons[wanted], region_map.crs)
+    areas = np.array([merged_area(polygons[ids == label], f"{region_map.column} {label}") for label in labels])
+    for outer, inner in shapely.STRtree(areas).query(areas, "covers").T:
+        if areas[inner].area < areas[outer].area:
+            areas[outer] = areas[outer].difference(areas[inner])
+    return labels, areas
+
+
+def _regions_of(points: Array, areas: Array) -> tuple[Array, Array]:
+    """For each point, the position of an area that holds it, and how many areas do."""
+    region = np.zeros(len(points), dtype=int)
+    hits = np.zeros(len(points), dtype=int)
+    for position, area in enumerate(areas):
+        inside = shapely.intersects_xy(area, points)
+        region[inside] = position
+        hits[inside] += 1
+    return region, hits

@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 
 from spatialcausal.errors import warn
-from spatialcausal.inputs.geometry.coordinates import geometry_of, place_columns
-from spatialcausal.inputs.geometry.places import Places, labels_called, placed
-from spatialcausal.inputs.graphs.neighbors import read_neighbors
+from spatialcausal.inputs.geometry import encoded
+from spatialcausal.inputs.geometry.names import labels_called
+from spatialcausal.inputs.geometry.pairs import UnclearPlacesError
+from spatialcausal.inputs.geometry.places import Places, placed
+from spatialcausal.inputs.geometry.sources import place_columns
+from spatialcausal.inputs.graphs.neighbors import Neighbors, read_neighbors
 from spatialcausal.inputs.tables import columns
 from spatialcausal.inputs.tables.reading import TableLike, as_table, find_column
 
@@ -22,7 +25,8 @@ class Design:
         neighbors: Polygons, a libpysal graph or W, an edge list, a file of polygons or edges, a GAL file, or
             a sparse matrix in the order of the rows. Not needed if `data` has polygons.
         id: The column by which areas are matched to `neighbors`. The default is the index.
-        x: The column of eastings or longitudes, used only for maps.
+        x: The column of eastings or longitudes, used only for maps. Given alone, a column of WKT, WKB, GeoJSON
+            or coordinate pairs.
         y: The column of northings or latitudes.
         crs: The CRS of those columns, or "planar" for plain x and y.
     """
@@ -38,16 +42,18 @@ class Design:
         y: str | None = None,
         crs: Any = None,
     ) -> None:
-        self._table = table = as_table(data).copy()
+        table = as_table(data).copy()
+        self._table = table
         self._exposure_name = str(find_column(table, exposure))
         self._exposure, self._binary = columns.treatment(table, exposure)
-        # The non-spatial model needs no graph, so its absence is an error only in the other builders.
-        has_graph = neighbors is not None or (geometry_of(table) is not None and (table.geom_type != "Point").all())
-        self._neighbors = read_neighbors(neighbors, table, id, crs) if has_graph else None
-        self._places = (self._neighbors and self._neighbors.places) or Places.of(table, x, y, crs)
-        self._role_columns = (*place_columns(table, x, y), *labels_called(table, id))
-        for note in self._neighbors.notes if self._neighbors else ():
-            warn(note)
+        self._role_columns: tuple[Any, ...] = (*place_columns(table, x, y), *labels_called(table, id))
+        self._neighbors = _graph(table, neighbors, id, x, crs)
+        self._places = self._neighbors.places if self._neighbors else None
+        if self._places is None:
+            self._places = Places.of(table, x, y, crs)
+        if self._neighbors:
+            for note in self._neighbors.notes:
+                warn(note)
 
     @property
     def units(self) -> pd.DataFrame:
@@ -58,3 +64,19 @@ class Design:
     def __repr__(self) -> str:
         edges = self._neighbors.adjacency.nnz // 2 if self._neighbors else 0
         return f"<Design: {len(self._table):,} areas, {edges:,} edges, exposure {self._exposure_name}>"
+
+
+def _graph(table: pd.DataFrame, neighbors: Any, id: str | None, x: str | None, crs: Any) -> Neighbors | None:
+    """The graph that was given, or else that of the table's polygons, which may be in the column `x`.
+
+    The non-spatial model needs no graph, so its absence is an error only in the other builders.
+    """
+    if neighbors is not None:
+        return read_neighbors(neighbors, table, id, crs)
+    try:
+        areas = encoded.with_geometry(table, x)
+    except UnclearPlacesError:  # reading the places says so
+        return None
+    if not encoded.has_own_geometry(areas) or (areas.geom_type == "Point").any():
+        return None
+    return read_neighbors(None, areas, id, crs)

@@ -7,8 +7,9 @@ import pandas as pd
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, require_count
-from spatialcausal.inputs.geometry.coordinates import place_columns
-from spatialcausal.inputs.geometry.places import Places, labels_called, placed
+from spatialcausal.inputs.geometry.names import labels_called
+from spatialcausal.inputs.geometry.places import Places, placed
+from spatialcausal.inputs.geometry.sources import place_columns
 from spatialcausal.inputs.graphs.neighbors import Neighbors, contiguity, read_neighbors
 from spatialcausal.inputs.graphs.point_graphs import point_graph
 from spatialcausal.inputs.tables import columns
@@ -27,7 +28,8 @@ class Design:
             get theirs from a Delaunay triangulation.
         id: The column by which units are matched to `neighbors`. The default is the index.
         nearest: Instead, link each location to this many of the nearest, in both directions.
-        x: The column of eastings or longitudes, if its name is not obvious.
+        x: The column of eastings or longitudes, if its name is not obvious. Given alone, a column of WKT, WKB,
+            GeoJSON or coordinate pairs.
         y: The column of northings or latitudes.
         crs: The CRS of those columns, or "planar" for plain x and y.
     """
@@ -49,19 +51,24 @@ class Design:
             require_count("nearest", nearest, 1)
             if neighbors is not None:
                 raise InputError("Give either neighbors or nearest, not both.")
-        self._table = table = as_table(data).copy()
+        table = as_table(data).copy()
+        self._table = table
         self._treatment_name = str(find_column(table, treatment))
         self._treatment, self._binary = columns.treatment(table, treatment)
         self._group_name = group
         self._group = None if group is None else columns.categories(table, group)
         self._given = None if neighbors is None else read_neighbors(neighbors, table, id)
-        self._places = Places.of(table, x, y, crs) or (self._given.places if self._given else None)
+        self._places = Places.of(table, x, y, crs)
+        if self._places is None and self._given is not None:
+            self._places = self._given.places
         self._nearest = nearest
-        self._role_columns = (*place_columns(table, x, y), *labels_called(table, id, group))
+        self._role_columns: tuple[Any, ...] = (*place_columns(table, x, y), *labels_called(table, id, group))
 
     @property
     def _graph_of_points(self) -> bool:
-        return not self._given and self._places is not None and bool(self._nearest or not self._places.are_polygons)
+        if self._given or self._places is None:
+            return False
+        return self._nearest is not None or not self._places.are_polygons
 
     def _graph(self, keep: Array) -> tuple[Neighbors, Array]:
         """The graph and each kept unit's node in it. An area that is not kept still links its neighbours."""
@@ -72,7 +79,8 @@ class Design:
         if self._graph_of_points:
             return point_graph(self._places.points[keep], self._nearest), np.arange(keep.sum())
         known = self._places.known
-        return contiguity(self._places.take(known), self._table.index[known]), np.flatnonzero(keep[known])
+        graph = contiguity(self._places.take(known), self._table.index[known])
+        return graph, np.flatnonzero(keep[known])
 
     @property
     def units(self) -> pd.DataFrame:
@@ -80,5 +88,5 @@ class Design:
         return placed(pd.DataFrame({"treatment": self._treatment}, self._table.index), self._places)
 
     def __repr__(self) -> str:
-        treated = f", {np.nansum(self._treatment):,.0f} treated" * self._binary
+        treated = f", {np.nansum(self._treatment):,.0f} treated" if self._binary else ""
         return f"<Design: {len(self._table):,} units, treatment {self._treatment_name}{treated}>"

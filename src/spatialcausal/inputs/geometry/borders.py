@@ -1,19 +1,28 @@
-"""Finding the border between two regions, or between two sets of points."""
+"""Finding the border between two regions."""
 
 from typing import Any
 
 import numpy as np
 import shapely
-from scipy.spatial import KDTree, Voronoi
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError
+from spatialcausal.inputs.geometry.plane import Plane
 from spatialcausal.inputs.geometry.polyline import Polyline
-from spatialcausal.inputs.geometry.shapes import distinct_points, hull_of, parts_of
+from spatialcausal.inputs.geometry.shapes import parts_of
 
 _MOST_PIECES = 50_000
-_FIRST_SITES = 5_000
-_MOST_EDGES = 100_000
+_TOLERANCE_METRES = 10.0
+_TOLERANCE_SHARE = 0.005  # of the smaller region's width, when lengths have no unit
+
+
+def border_tolerance(given: float | None, plane: Plane, smaller_area: float) -> float:
+    """The widest gap or overlap that still counts as border."""
+    if given is None:
+        return _TOLERANCE_METRES if plane.working else _TOLERANCE_SHARE * np.sqrt(smaller_area)
+    if not np.issubdtype(type(given), np.number) or not 0 < given < np.inf:
+        raise InputError(f"tolerance must be a number greater than 0, in {plane.unit}; got {given!r}.")
+    return given
 
 
 def separate(
@@ -21,11 +30,14 @@ def separate(
 ) -> tuple[shapely.Geometry, shapely.Geometry]:
     """Cut a region out of one that surrounds it. Any other overlap must be a sliver."""
     overlap = shapely.MultiPolygon(list(parts_of(a.intersection(b), 2)))
-    if overlap.buffer(-tolerance / 2).is_empty:
+    if _is_sliver(overlap, tolerance):
         return a, b
-    a_inside, b_inside = (x.difference(y).buffer(-tolerance / 2).is_empty for x, y in ((a, b), (b, a)))
-    if a_inside != b_inside:
-        return (a, b.difference(a)) if a_inside else (a.difference(b), b)
+    a_is_inside = _is_sliver(a.difference(b), tolerance)
+    b_is_inside = _is_sliver(b.difference(a), tolerance)
+    if a_is_inside and not b_is_inside:
+        return a, b.difference(a)
+    if b_is_inside and not a_is_inside:
+        return a.difference(b), b
     width = 2 * shapely.maximum_inscribed_circle(overlap).length
     raise InputError(
         f"The two regions overlap in a strip up to {width:,.4g} {unit} wide, more than the tolerance of "
@@ -44,43 +56,15 @@ def shared_border(
     a, b = sorted([a, b], key=lambda region: (region.area, region.normalize().wkb))  # the same from either side
     coinciding = _lines(a.boundary.intersection(b.boundary))
     # Along the rim of an overlap both regions lie on the same side, so that is no border.
-    exact = _lines(coinciding.difference(_lines(shapely.boundary(parts_of(a.intersection(b), 2)))))
-    near = _facing(a.boundary, coinciding, b.boundary, tolerance)
+    rim_of_overlap = _lines(shapely.boundary(parts_of(a.intersection(b), 2)))
+    exact = _lines(coinciding.difference(rim_of_overlap))
+    near = _midline(a.boundary, coinciding, b.boundary, tolerance)
     near_length = shapely.length(near).sum()
     if exact.is_empty and near_length <= tolerance:
         return None, 0.0
     if not chosen and exact.length > 9 * near_length:
         return Polyline.from_pieces(parts_of(exact, 1)), near_length
     return Polyline.from_pieces(np.append(parts_of(exact, 1), near)), 0.0
-
-
-def _lines(shapes: Any) -> shapely.MultiLineString:
-    return shapely.MultiLineString(list(parts_of(shapes, 1)))
-
-
-def _facing(outline: shapely.Geometry, exact: shapely.Geometry, other: shapely.Geometry, tolerance: float) -> Array:
-    """The midline along the stretches of `outline`, other than `exact`, that run beside `other`."""
-    other = _lines(other.intersection(outline.envelope.buffer(2 * tolerance)))
-    close = _lines(outline.difference(exact).intersection(other.buffer(tolerance, quad_segs=4)))
-    if close.is_empty:
-        return np.empty(0, dtype=object)
-    dense = shapely.segmentize(close, max(min(tolerance / 10, close.length / 2000), close.length / _MOST_PIECES))
-    vertices, part = shapely.get_coordinates(parts_of(dense, 1), return_index=True)
-    opposite_line = Polyline(other)
-    along, gaps = opposite_line.project(vertices)
-    opposite, hair = opposite_line.at(along), tolerance / 1000
-    own, across = np.diff(vertices, axis=0), np.diff(opposite, axis=0)
-    # A piece faces the other outline if its image there advances with it, rather than piling up or jumping,
-    squared = np.sum(own**2, axis=1)
-    faces = (np.diff(part) == 0) & (np.sum(own * across, axis=1) > 0.5 * squared)
-    faces &= np.sum(across**2, axis=1) < (np.sqrt(squared) + tolerance) ** 2
-    # and if no other stretch of its own outline lies in between, as one does behind a sharp corner.
-    unobstructed = Polyline(outline).project(opposite)[1] > gaps / 4 - hair
-    faces &= unobstructed[1:] & unobstructed[:-1]
-    middle = np.where(gaps[:, None] < hair, vertices, (vertices + opposite) / 2)
-    pieces = shapely.linestrings(np.stack([middle[:-1][faces], middle[1:][faces]], axis=1))
-    merged = parts_of(shapely.line_merge(_lines(pieces)), 1)
-    return shapely.simplify(merged[shapely.length(merged) > hair], hair / 1000)
 
 
 def no_border(a: shapely.Geometry, b: shapely.Geometry, tolerance: float, unit: str) -> InputError:
@@ -96,51 +80,47 @@ def no_border(a: shapely.Geometry, b: shapely.Geometry, tolerance: float, unit: 
     )
 
 
-def share_divided(line: Polyline, points: Array, treated: Array) -> float:
-    """Of the closest pairs of a treated and a control unit, the share that have the line between them."""
-    ones, others = (side[:: 1 + len(side) // _FIRST_SITES] for side in (points[treated], points[~treated]))
-    distances, nearest = KDTree(others).query(ones)
-    close = distances <= np.quantile(distances, 0.2)
-    links = shapely.linestrings(np.stack([ones[close], others[nearest[close]]], axis=1))
-    return len(np.unique(shapely.STRtree(line.segments).query(links, "intersects")[0])) / len(links)
+def _is_sliver(area: shapely.Geometry, width: float) -> bool:
+    return area.buffer(-width / 2).is_empty
 
 
-def border_between_points(points: Array, treated: Array) -> Polyline:
-    """The Voronoi edges between the two sides, within the hull of all the points."""
-    sites, site = distinct_points(points)
-    share = np.bincount(site, treated) / np.bincount(site)
-    one_sided = (share == 0) | (share == 1)  # a site with both kinds says nothing of where the line runs
-    sites, share = sites[one_sided], share[one_sided]
-    hull = hull_of(points)
-    if len(np.unique(share)) < 2 or hull.area <= 1e-9 * hull.length**2:
-        raise InputError(
-            "A border cannot be inferred from units that lie on one line, or whose two groups share their "
-            "locations. Pass the border (--border)."
-        )
-    # Few sites shape the border, so start from a sample and add those that prove its border wrong.
-    chosen, everyone = np.zeros(len(sites), dtype=bool), KDTree(sites, balanced_tree=False)
-    chosen[:: 1 + len(sites) // _FIRST_SITES] = chosen[[share.argmin(), share.argmax()]] = True
-    while True:
-        edges, sample = _dividing_edges(sites[chosen], share[chosen], hull), KDTree(sites[chosen])
-        ends = shapely.get_coordinates(edges)
-        distances, nearest = everyone.query(ends, k=8)
-        missed = nearest[distances < sample.query(ends)[0][:, None]]
-        if chosen[missed].all():  # every edge is true, but a pocket of one side may have none yet
-            missed = np.flatnonzero(share[chosen][sample.query(sites)[1]] != share)
-        if chosen[missed].all():
-            return Polyline.from_pieces(edges)
-        chosen[missed] = True
+def _lines(shapes: Any) -> shapely.MultiLineString:
+    return shapely.MultiLineString(list(parts_of(shapes, 1)))
 
 
-def _dividing_edges(sites: Array, side: Array, hull: shapely.Geometry) -> Array:
-    centre = sites.mean(axis=0)
-    corners = 10 * hull.length * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])  # makes every real edge finite
-    diagram = Voronoi(np.vstack([sites - centre, corners]))
-    first, second = np.append(side, np.full(4, np.nan))[diagram.ridge_points].T
-    edges = diagram.vertices[np.array(diagram.ridge_vertices)[first + second == 1]] + centre
-    if len(edges) > _MOST_EDGES:
-        raise InputError(
-            f"Treated and control units are so mixed that a line between them has over {_MOST_EDGES:,} bends. "
-            "Pass the border (--border) or, if no border decides the treatment, use regression."
-        )
-    return parts_of(shapely.multilinestrings(edges).intersection(hull), 1)
+def _midline(outline: shapely.Geometry, exact: shapely.Geometry, other: shapely.Geometry, tolerance: float) -> Array:
+    """The lines midway along the stretches of `outline`, other than `exact`, that run beside `other`.
+
+    Those stretches are cut into short pieces, and each vertex is paired with its image: the nearest point of `other`.
+    """
+    other = _lines(other.intersection(outline.envelope.buffer(2 * tolerance)))
+    close = _lines(outline.difference(exact).intersection(other.buffer(tolerance, quad_segs=4)))
+    if close.is_empty:
+        return np.empty(0, dtype=object)
+    hair = tolerance / 1000
+    piece_length = max(min(tolerance / 10, close.length / 2000), close.length / _MOST_PIECES)
+    dense = shapely.segmentize(close, piece_length)
+    vertices, part = shapely.get_coordinates(parts_of(dense, 1), return_index=True)
+    other_line = Polyline(other)
+    along, gaps = other_line.project(vertices)
+    images = other_line.at(along)
+
+    is_piece = np.diff(part) == 0
+    # Behind a sharp corner, another stretch of a vertex's own outline lies between it and its image.
+    unobstructed = Polyline(outline).project(images)[1] > gaps / 4 - hair
+    faces = is_piece & _advance_together(vertices, images, tolerance) & unobstructed[1:] & unobstructed[:-1]
+
+    middle = np.where(gaps[:, None] < hair, vertices, (vertices + images) / 2)
+    pieces = shapely.linestrings(np.stack([middle[:-1][faces], middle[1:][faces]], axis=1))
+    merged = parts_of(shapely.line_merge(_lines(pieces)), 1)
+    return shapely.simplify(merged[shapely.length(merged) > hair], hair / 1000)
+
+
+def _advance_together(vertices: Array, images: Array, tolerance: float) -> Array:
+    """For each step between (n, 2) vertices, whether their images follow it, rather than piling up or jumping."""
+    steps = np.diff(vertices, axis=0)
+    image_steps = np.diff(images, axis=0)
+    squared_lengths = np.sum(steps**2, axis=1)
+    keeps_up = np.sum(steps * image_steps, axis=1) > 0.5 * squared_lengths
+    does_not_jump = np.sum(image_steps**2, axis=1) < (np.sqrt(squared_lengths) + tolerance) ** 2
+    return keeps_up & does_not_jump

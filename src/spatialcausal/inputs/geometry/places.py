@@ -1,5 +1,6 @@
 """The points or polygons of a table's rows, kept with a fit for maps and for results that have a place."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,12 +8,16 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+import xarray as xr
 
 from spatialcausal.arrays import Array
-from spatialcausal.inputs.geometry.coordinates import Plane, coordinate_columns, geometry_of, locate
+from spatialcausal.errors import warn
+from spatialcausal.inputs.geometry.coordinates import checked
+from spatialcausal.inputs.geometry.pairs import UnclearPlacesError
+from spatialcausal.inputs.geometry.plane import Plane
 from spatialcausal.inputs.geometry.shapes import pack, unpack
-from spatialcausal.inputs.tables.columns import looks_numeric
-from spatialcausal.inputs.tables.reading import find_column
+from spatialcausal.inputs.geometry.sources import read_source
+from spatialcausal.inputs.tables.reading import row_names
 
 
 @dataclass(frozen=True)
@@ -29,21 +34,32 @@ class Places:
 
     @classmethod
     def of(cls, table: pd.DataFrame, x: Any = None, y: Any = None, crs: Any = None) -> "Places | None":
-        """None if the table has neither geometry nor coordinate columns."""
-        geometry = geometry_of(table) if x is None and y is None else None
-        if geometry is None and x is None and y is None:
-            names = coordinate_columns(table)
-            if names is None or not all(looks_numeric(table[find_column(table, name)]) for name in names):
-                return None
-        located, found, guessed = locate(table, x, y, crs)
-        known = ~np.isnan(located[:, 0])
-        plane = Plane.around(located[known], found)
-        shapes = shapely.points(located) if geometry is None else geometry.to_numpy(copy=True)
+        """None if the table has neither geometry nor coordinates, or if it is unclear how to read them."""
+        try:
+            source = read_source(table, x, y, crs)
+        except UnclearPlacesError as error:
+            if x is not None or y is not None:
+                raise
+            warn(f"{error} Until then the table's places are not used.")  # some models need none
+            return None
+        if source is None:
+            return None
+        located = checked(source, table.index, crs_was_given=crs is not None)
+        if located.failed.any():
+            warn(
+                f"Failed geocodes, such as (0, 0), lie far from the other units, and were taken as missing "
+                f"coordinates: {located.failed.sum():,} in all, on {row_names(table.index[located.failed], 5)}."
+            )
+        known = located.known
+        plane = Plane.around(located.points[known], located.crs)
+        points = plane.project(located.points)
+        points[~known] = np.nan
+        shapes = shapely.points(located.points) if source.shapes is None else source.shapes
         shapes[~known] = None
-        return cls(shapes, np.where(known[:, None], plane.project(located), np.nan), plane, guessed)
+        return cls(shapes, points, plane, located.guessed)
 
     @classmethod
-    def stored(cls, data: Any, meta: Any) -> "Places | None":
+    def stored(cls, data: xr.Dataset, meta: Mapping[str, Any]) -> "Places | None":
         if "location" not in data:
             return None
         return cls(unpack(data, "place"), data["location"].values, Plane.from_json(meta["plane"]))
@@ -65,10 +81,6 @@ class Places:
 
 def placed(table: pd.DataFrame, places: Places | None) -> pd.DataFrame:
     """The table as a GeoDataFrame, if its rows have places."""
-    return table if places is None else gpd.GeoDataFrame(table, geometry=places.shapes, crs=places.plane.user)
-
-
-def labels_called(table: pd.DataFrame, *names: str | None) -> tuple[Any, ...]:
-    """The columns with these names, but for padding and case. A name may be absent, as that of an index is."""
-    wanted = {str(name).strip().casefold() for name in names if name is not None}
-    return tuple(label for label in table.columns if str(label).strip().casefold() in wanted)
+    if places is None:
+        return table
+    return gpd.GeoDataFrame(table, geometry=places.shapes, crs=places.plane.user)
