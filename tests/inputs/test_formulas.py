@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 import spatialcausal as sc
-from spatialcausal.inputs.formulas.parsing import ParsedFormula, matching_rows
+from spatialcausal.inputs.formulas.parsing import ParsedFormula
+from spatialcausal.inputs.formulas.query import matching_rows
 from spatialcausal.inputs.rows import RowFilter
 
 

@@ -21,7 +21,7 @@ from spatialcausal.inference.summaries import holm, summary_table
 from spatialcausal.parallel import run_each
 
 
-def _pair_names(record: Record) -> list[str]:
+def pair_names(record: Record) -> list[str]:
     labels = record.meta["labels"]
     return [f"{labels[i]} minus {labels[j]}" for i, j in record.meta["pairs"]]
 
@@ -42,7 +42,7 @@ def derive_pairs(record: Record) -> Record:
         Contrast(line.at(line.midpoints(count)), own[:, None], pair)
         for line, own, pair in zip(study.borders, weights, numbers, strict=True)
     ])  # fmt: skip
-    result, names = condition(study.model, thetas, target), _pair_names(record)
+    result, names = condition(study.model, thetas, target), pair_names(record)
     record = with_effect_errors(record, model_of, target, result)
     stored = as_dataset(record, lates_from(study, thetas, result, numbers), pair=names)
     draws = record.label(result.sample(record.rng(1)), "late", pair=names)
@@ -65,7 +65,7 @@ def pairs(idata: ArvizData, *, prob: float = 0.95) -> gpd.GeoDataFrame:
     study = read_many(idata)
     record, method, labels = study.record, default_method(study), np.array(study.record.meta["labels"])
     table = summary_table(
-        {name: summary_row(from_dataset(record, pair=name), method, prob) for name in _pair_names(record)}
+        {name: summary_row(from_dataset(record, pair=name), method, prob) for name in pair_names(record)}
     )
     table = table.assign(
         p_holm=holm(table["p_value"].to_numpy()), p_fdr=stats.false_discovery_control(table["p_value"])

@@ -7,13 +7,24 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from spatialcausal.arrays import Array
-from spatialcausal.border.adjacent import pairs, read_many
-from spatialcausal.border.falsification import covariate_check, density_check, strip_check
+from spatialcausal.border import assumptions
+from spatialcausal.border.adjacent import pair_names, pairs, read_many
+from spatialcausal.border.falsification import (
+    COVARIATES,
+    covariate_check,
+    density_check,
+    pairs_covariate_check,
+    plain_covariates,
+    quick_covariate_check,
+    strip_check,
+)
 from spatialcausal.border.placebos import placebo_check
 from spatialcausal.border.study import Study
 from spatialcausal.errors import InputError, listing
 from spatialcausal.gaussian.sites import distinct_rows
-from spatialcausal.inference.checks import Check, fit_checks
+from spatialcausal.inference.checks import Check, Checklist, fit_checks
+from spatialcausal.inference.misfit import EVEN_NOISE
+from spatialcausal.inference.prior_influence import PRIOR_INFLUENCE
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.stack import ArvizData
 
@@ -21,24 +32,48 @@ _WIDEST_GAP = 5  # in typical distances between neighbouring units
 
 
 def checks(idata: ArvizData, *, thorough: bool = False) -> list[Check]:
-    """Convergence, numerical accuracy, and whether the units can speak to the border at all.
+    """Convergence, accuracy, whether the units can speak to the border, and the model's assumptions.
 
-    `thorough` adds the slower `covariate_check`, `strip_check` and `placebo_check`, for a fit of one border.
+    For a fit of one border, `thorough` adds the slower `strip_check` and `placebo_check`, and tests the covariates
+    on all the units and not only the thousand nearest the border.
     """
+    return checklist(idata, thorough=thorough).run
+
+
+def checklist(idata: ArvizData, *, thorough: bool = False) -> Checklist:
     record = Record.read(idata, "border")
     if record.meta["model"] == "many_regions" and not thorough:
-        return [*fit_checks(record), _gaps(idata)]
-    found = [*fit_checks(record), *design_checks(Study(record)), density_check(idata)]
-    if not thorough:
-        return found
+        return _pairs_checklist(idata)
+    study = Study(record)
+    found = Checklist([*fit_checks(record), *design_checks(study), density_check(idata)])
     slow: dict[str, Callable[[ArvizData], Check]] = {"Without a strip": strip_check, "Placebo borders": placebo_check}
-    if record.meta["covariates"]:
-        slow["Jumps in the covariates"] = covariate_check
     for name, test in slow.items():
+        if not thorough:
+            found.not_run[name] = "It is slow, so it runs only with thorough=True (--thorough)."
+            continue
         try:
-            found.append(test(idata))
+            found.run.append(test(idata))
         except InputError as error:
-            found.append(Check(name, "warn", f"This could not be checked. {error}", pd.DataFrame()))
+            found.run.append(Check(name, "warn", f"This could not be checked. {error}", pd.DataFrame()))
+    if plain_covariates(study):
+        found.attempt(COVARIATES, lambda: covariate_check(idata) if thorough else quick_covariate_check(study))
+    found.run.append(assumptions.noise_check(study))
+    if study.constant_effect:
+        found.run.append(assumptions.constant_jump_check(study))
+    if assumptions.chosen_priors(study):
+        found.run.append(assumptions.priors_check(study))
+    return found
+
+
+def _pairs_checklist(idata: ArvizData) -> Checklist:
+    study = read_many(idata)
+    found = Checklist([*fit_checks(study.record), _gaps(idata)])
+    if plain_covariates(study):
+        found.attempt(COVARIATES, lambda: pairs_covariate_check(study, pair_names(study.record)))
+    for_one_border = ["Jump in the density of units", EVEN_NOISE, "Without a strip", "Placebo borders"]
+    if assumptions.chosen_priors(study):
+        for_one_border.append(PRIOR_INFLUENCE)
+    found.not_run |= dict.fromkeys(for_one_border, "It needs a fit of one border. Fit the pair with two_gp.")
     return found
 
 

@@ -1,7 +1,7 @@
 """Computing the cliff and its averages from draws of the hyperparameters."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -9,11 +9,12 @@ from scipy import linalg
 
 from spatialcausal.arrays import Array
 from spatialcausal.border import averages
-from spatialcausal.border.averages import AVERAGES, Average, AverageLike, Weights
+from spatialcausal.border.averages import AVERAGES, DEFAULT_AVERAGE, Average, AverageLike, Weights
 from spatialcausal.border.null import Pair, null_sd, robust_sd
 from spatialcausal.border.study import Study, Surfaces, model_of
+from spatialcausal.border.total import Addition, covariates_addition
 from spatialcausal.errors import ConvergenceWarning, require_choice, warn
-from spatialcausal.gaussian.conditional import TOLERANCE, Conditional, condition
+from spatialcausal.gaussian.conditional import TOLERANCE, Conditional, Target, condition
 from spatialcausal.inference.approximations import with_effect_errors
 from spatialcausal.inference.hyperparameters import log_draws
 from spatialcausal.inference.record import Record, flatten
@@ -37,7 +38,8 @@ class Late:
 def lates_from(study: Surfaces, draws: Array, result: Conditional, pairs: Sequence[Pair] | None = None) -> list[Late]:
     with step("Calibrating the tests"):
         under_null, weights = null_sd(study, draws, result, pairs), result.mean_unit_weights()
-    robust = robust_sd(study, np.median(draws, axis=0), weights, result.sd, under_null)
+    typical = np.median(draws, axis=0)
+    robust = robust_sd(study, typical, weights, result.sd, under_null, study.model.loo_residuals(typical))
     return [
         Late(*columns) for columns in zip(result.mean.T, result.sd.T, under_null.T, robust.T, weights.T, strict=True)
     ]
@@ -91,9 +93,37 @@ def derive(record: Record) -> Record:
         support_average=("support", np.repeat(np.arange(len(ordered)), [len(w.values) for w in ordered])),
     )
     added = {f"late_{name}": record.label(x, name) for name, x in zip(AVERAGES, (draws @ mix).T, strict=True)}
+    if record.meta["covariates"]:
+        addition, headline = covariates_addition(study, weights[DEFAULT_AVERAGE]), AVERAGES.index(DEFAULT_AVERAGE)
+        stored["covariates_addition"] = "addition_part", list(astuple(addition))
+        total = addition.total_draws(draws @ mix[:, headline], lates.mean[:, headline], record.rng(6))
+        added["total_jump"] = record.label(total, "total_jump")
+    if record.meta["interactions"]:
+        names, coefficients = record.meta["interactions"], _interaction_coefficients(study, thetas)
+        stored["interaction_mean"] = record.label(coefficients.mean, "interaction_mean", interaction=names)
+        stored["interaction_sd"] = record.label(coefficients.sd, "interaction_sd", interaction=names)
+        added["beta"] = record.label(coefficients.sample(record.rng(7)), "beta", interaction=names)
     posterior = record.posterior.assign(added | {"cliff": record.label(draws[:, :count], "cliff", sentinel=sentinel)})
     record = record.with_groups(posterior=posterior, **{GROUP: stored})
     return record.with_meta(within=averages.default_reach(study))
+
+
+def _interaction_coefficients(study: Study, draws: Array) -> Conditional:
+    """The coefficients of the columns that involve the treatment, in those columns' own units."""
+    meta, model = study.record.meta, study.model
+    rows = [model.fixed_count + meta["covariates"].index(name) for name in meta["interactions"]]
+    return condition(model, draws, Target(np.eye(model.design.shape[1])[:, rows] / meta["interaction_scales"]))
+
+
+def total_jump(study: Study) -> tuple[Array, Array]:
+    """The mean and sd, given each draw, of the default average plus the same average of the jump in Xβ."""
+    stored = study.record.groups[GROUP]
+    if "covariates_addition" in stored:
+        addition = Addition(*stored["covariates_addition"].values)
+    else:  # format 1
+        addition = covariates_addition(study, resolve(study, DEFAULT_AVERAGE)[1])
+    late = from_dataset(study.record, average=DEFAULT_AVERAGE)
+    return addition.total_moments(late.mean, late.sd)
 
 
 def late_for(study: Study, average: AverageLike) -> Late:

@@ -1,27 +1,26 @@
 """Checks that nothing but the treatment changes at the border."""
 
-from itertools import product
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy import special, stats
 
 from spatialcausal.arrays import Array
-from spatialcausal.border.averages import DEFAULT_AVERAGE, AverageLike
-from spatialcausal.border.calibration import p_value
+from spatialcausal.border.averages import DEFAULT_AVERAGE, AverageLike, Weights, on_sentinels
+from spatialcausal.border.covariate_jumps import NEAREST_UNITS, covariate_jumps, nearest_rows
 from spatialcausal.border.effects import late_given, resolve
 from spatialcausal.border.preparation import require_spread
-from spatialcausal.border.study import Study
+from spatialcausal.border.study import Study, Surfaces
 from spatialcausal.errors import InputError, listing, require_positive
 from spatialcausal.inference.checks import Check
-from spatialcausal.inference.hyperparameters import lengthscale_prior
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.summaries import holm
 from spatialcausal.progress import step
 
+COVARIATES = "Jumps in the covariates"
+
 _LEVEL = 0.05
-_LOG_RATIOS = np.arange(-8, 6, 0.5)
+_FEWEST_FOR_A_PAIR = 200
+_ONE_BORDER = "The row total_jump includes it."
 _STRETCHES, _NEAREST_SHARE, _STRIP_SHARE = 20, 1 / 3, 0.05
 
 
@@ -30,58 +29,54 @@ def covariate_check(idata: ArvizData, average: AverageLike = DEFAULT_AVERAGE) ->
 
     Numeric covariates are in standard deviations, and a category's level as a share.
     """
-    study, name = Study.read(idata), "Jumps in the covariates"
-    columns, weights = study.record.data["covariates"].values, resolve(study, average)[1]
-    if not columns.size:
-        raise InputError("The formula has no covariates to test.")
-    plain: dict[str, Any] = {"separate": False, "intercept_sd": None}
-    thetas, rows = _best_on_grid(study.variant(y=columns[:, 0], **plain), columns), []
-    with step("Testing the covariates", len(thetas)) as tick:
-        for column, log_theta in zip(columns.T, thetas, strict=True):
-            late = late_given(study.variant(y=column, **plain), log_theta[None], weights)
-            rows.append((late.mean[0], late.robust_sd[0], p_value(late.mean, late.robust_sd)))
+    study = Study.read(idata)
+    return _covariate_verdict(_covariate_table(study, resolve(study, average)[1], None), _ONE_BORDER)
+
+
+def quick_covariate_check(study: Study) -> Check:
+    """`covariate_check` on the units nearest the border, which hold most of what there is to know of a jump."""
+    weights = resolve(study, DEFAULT_AVERAGE)[1]
+    return _covariate_verdict(_covariate_table(study, weights, nearest_rows(study, NEAREST_UNITS)), _ONE_BORDER)
+
+
+def pairs_covariate_check(study: Surfaces, names: list[str]) -> Check:
+    """`quick_covariate_check` at every border of a fit of many regions, with equal weights along each."""
+    count = max(NEAREST_UNITS // len(names), _FEWEST_FOR_A_PAIR)
+    tables = []
+    with step("Testing the covariates", len(names)) as tick:
+        for index, name in enumerate(names):
+            pair = Study(study.pair(index)).variant(trend=False)
+            weights = on_sentinels(pair, np.ones(len(pair.sentinels)))
+            tables.append(_covariate_table(pair, weights, nearest_rows(pair, count)).add_suffix(f" at {name}", axis=0))
             tick()
-    table = pd.DataFrame(rows, pd.Index(study.record.meta["covariates"], name="covariate"), ["jump", "sd", "p_value"])
+    return _covariate_verdict(pd.concat(tables), "For its total_jump, fit that pair with two_gp.")
+
+
+def plain_covariates(study: Surfaces) -> list[str]:
+    """The names of those that do not involve the treatment, and so need not jump."""
+    return [name for name in study.record.meta["covariates"] if name not in study.record.meta["interactions"]]
+
+
+def _covariate_table(study: Study, weights: Weights, rows: Array | None) -> pd.DataFrame:
+    names = plain_covariates(study)
+    if not names:
+        raise InputError("The formula has no covariates to test.")
+    columns = study.record.data["covariates"].values[:, np.isin(study.record.meta["covariates"], names)]
+    return covariate_jumps(study, columns, weights, rows).set_axis(pd.Index(names, name="covariate"))
+
+
+def _covariate_verdict(table: pd.DataFrame, remedy: str) -> Check:
+    table["p_value"] = 2 * special.ndtr(-np.abs(table["jump"]) / table["sd"])
     table["p_adjusted"] = holm(table["p_value"].to_numpy())
-    if len(jumping := table.index[table["p_adjusted"] < _LEVEL]):
-        sentence = f"These jump at the border too: {listing(jumping, 5)}. Unmeasured things may also jump."
-        return Check(name, "warn", sentence, table)
-    return Check(name, "pass", f"None of the {len(table)} covariates jumps clearly, allowing for their number.", table)
-
-
-def _best_on_grid(study: Study, columns: Array) -> Array:
-    """A row of `log_theta` for each column: the most probable on one grid, whose factorisations they share."""
-    model, prior = study.model, lengthscale_prior(study.points)
-    k, structure = model.fixed_count, model.parts[0].structure
-    free, best, thetas = (
-        len(columns) - k,
-        np.full(columns.shape[1], np.inf),
-        np.zeros((columns.shape[1], len(model.names))),
+    jumping = table.index[table["p_adjusted"] < _LEVEL]
+    if jumping.empty:
+        return Check(COVARIATES, "pass", f"No covariate jumps clearly, allowing for {len(table)} tests.", table)
+    sentence = (
+        f"These covariates jump at the border too: {listing(jumping, 5)}. The estimate holds them equal, so it leaves "
+        f"out whatever the border does through them. {remedy} If the border cannot have changed them, the sides "
+        "differed already, and unmeasured things may jump as well."
     )
-    axes = [np.arange(-3.0, 3.1), *[np.arange(-6.0, 6.1, 2)] * (study.cluster is not None)]
-    with step("Fitting the covariates"):
-        for node in product(*axes):
-            leading = np.array([np.log(prior.median) + node[0], *node[1:]])
-            determinants, grams = structure.sweep(
-                np.exp(leading), np.exp(_LOG_RATIOS), np.hstack([model.design, columns])
-            )
-            scores = grams[:, :k, k:]
-            squares = grams[:, k:, k:].diagonal(axis1=1, axis2=2) - np.sum(
-                scores * np.linalg.solve(grams[:, :k, :k], scores), axis=1
-            )
-            common = (
-                determinants
-                + np.linalg.slogdet(grams[:, :k, :k])[1]
-                + (node[0] / prior.log_sd) ** 2
-                + _LOG_RATIOS**2 / 8
-            )
-            deviance = common[:, None] + free * np.log(squares := np.maximum(squares, 1e-12))
-            for column in np.flatnonzero(deviance.min(axis=0) < best):
-                row = deviance[:, column].argmin()
-                noise = np.log(squares[row, column] / free) / 2
-                best[column] = deviance[row, column]
-                thetas[column] = [leading[0], *(noise + np.append(node[1:], _LOG_RATIOS[row]) / 2), noise]
-    return thetas
+    return Check(COVARIATES, "warn", sentence, table)
 
 
 def density_check(idata: ArvizData) -> Check:

@@ -10,12 +10,12 @@ from spatialcausal.border.design import Design
 from spatialcausal.border.diagnostics import design_checks
 from spatialcausal.border.effects import derive
 from spatialcausal.border.preparation import prepare
+from spatialcausal.border.priors import default_priors
 from spatialcausal.border.regions import Regions
 from spatialcausal.border.study import Study, Surfaces, model_of
 from spatialcausal.errors import warn
 from spatialcausal.gaussian.kernels import DEFAULT_KERNEL
 from spatialcausal.gaussian.surfaces import choose_solver, require_room
-from spatialcausal.inference.hyperparameters import LogNormal, lengthscale_prior, residual_sd, variance_prior
 from spatialcausal.inference.record import Record
 
 if TYPE_CHECKING:
@@ -108,7 +108,7 @@ def _build(record: Record, spec: "PriorSpec", solver: str) -> "pm.Model":
     record = record.with_meta(**choose_solver(solver, study.points, surface, noise))
     columns = len(record.meta["covariates"]) + len(record.meta["labels"]) * 3 ** record.meta["trend"]
     require_room(len(surface), columns + max(len(record.meta["pairs"]), len(AVERAGES)), record.meta["resolution"])
-    defaults = _default_priors(study := Surfaces(record))
+    defaults = default_priors(study := Surfaces(record))
     priors = Priors(spec, defaults)
     intercepts = f"normal, mean 0, sd {_PUBLISHED_INTERCEPT_SD:g}" if priors.published else "flat"
     record = record.with_meta(
@@ -124,13 +124,3 @@ def _build(record: Record, spec: "PriorSpec", solver: str) -> "pm.Model":
         if check.verdict != "pass":
             warn(check.sentence)
     return marginal_model(record, model_of, priors, defaults, derive if one_border else derive_pairs)
-
-
-def _default_priors(study: Surfaces) -> dict[str, LogNormal]:
-    model = study.model
-    special = {
-        "lengthscale": lengthscale_prior(study.points),
-        "sigma": variance_prior(residual_sd(model.y, model.design)),
-        "sigma_beta": LogNormal(residual_sd(model.y, model.design[:, : model.fixed_count]) / 2, 1.0),
-    }
-    return {name: special.get(name) or special[name.split("_")[0]] for name in model.names}

@@ -69,14 +69,17 @@ def null_sd(study: Surfaces, draws: Array, lates: Conditional, pairs: Sequence[P
     return np.exp(np.einsum("da,adj->dj", lates.interpolation, at_anchors) / 2)
 
 
-def robust_sd(study: Surfaces, log_theta: Array, weights: Array, sd: Array, under_null: Array) -> Array:
+def robust_sd(
+    study: Surfaces, log_theta: Array, weights: Array, sd: Array, under_null: Array, residuals: Array
+) -> Array:
     """The default test's sd, for each draw and each column of `weights`.
 
     No average jump can mean one surface across the border, or two that differ by nothing on average. The
     estimate's sd is `under_null` in the first case and the posterior `sd` in the second, so the larger serves
-    both. The noise's share of it is then measured where the weights are, from leave-one-out residuals.
+    both. The noise's share of it is then measured where the weights are, from the leave-one-out `residuals`.
+    Those have one column, or else `weights` has.
     """
     variance, shares = np.maximum(sd, under_null) ** 2, weights**2 * study.noise_variances(log_theta)[:, None]
-    local = study.model.loo_residuals(log_theta) ** 2 @ shares / shares.sum(axis=0)
+    local = np.ravel(residuals.T**2 @ shares) / shares.sum(axis=0)
     noise_share = np.minimum(shares.sum(axis=0) / np.median(variance, axis=0), 1)
     return np.sqrt(variance * (1 + noise_share * (local - 1)))

@@ -1,19 +1,25 @@
 """From a formula and a design to the checked arrays that a fit stores."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from spatialcausal.arrays import Array
+from spatialcausal.border.at_the_border import mean_at_border
 from spatialcausal.border.design import Design, require_both_sides
 from spatialcausal.border.regions import Regions
 from spatialcausal.border.study import Surfaces
 from spatialcausal.errors import InputError, listing, require_choice, require_count, warn
 from spatialcausal.gaussian.kernels import KERNELS
 from spatialcausal.inference.record import Record, index_variables
-from spatialcausal.inputs.formulas.parsing import Covariates, ParsedFormula, redundant, require_separable
+from spatialcausal.inputs.formulas.covariates import Covariates, redundant, require_separable
+from spatialcausal.inputs.formulas.parsing import ParsedFormula
+from spatialcausal.inputs.formulas.treatment import Treatment
 from spatialcausal.inputs.geometry.shapes import pack
 from spatialcausal.inputs.rows import RowFilter
+from spatialcausal.inputs.screening import screen
 from spatialcausal.inputs.tables.columns import categories
 from spatialcausal.memory import require_memory
 
@@ -45,17 +51,17 @@ def prepare(
     clusters = None if cluster is None else categories(table, cluster)
     if clusters is not None:
         rows.drop(clusters.isna().to_numpy(), f"with {cluster} missing")
-    outcome, outcome_name, covariates = _variables(formula, design, rows)
+    outcome, outcome_name, covariates = _variables(formula, design, cluster, rows)
     rows.announce()
     keep, region = rows.keep, design._region[rows.keep]
     require_both_sides(region, design._labels)
-    _check_covariates(covariates, region, one_border=isinstance(design, Design))
+    _check_covariates(covariates.standardised(), region, one_border=isinstance(design, Design))
     index, index_names = index_variables(table.index[keep])
     must_nest = separate and model == "two_gp"
     data = xr.Dataset({
         "location": (("unit", "axis"), design._points[keep]),
         "region": ("unit", region),
-        "covariates": (("unit", "covariate"), covariates.values),
+        "covariates": (("unit", "covariate"), covariates.standardised().values),
         **({} if clusters is None else {"cluster": ("unit", _codes(clusters[keep], region, must_nest))}),
         **index,
         **pack([line.geometry for line in design._borders.values()], "border"),
@@ -69,6 +75,8 @@ def prepare(
         formula=formula,
         outcome=outcome_name,
         covariates=covariates.names,
+        interactions=covariates.named(covariates.interacting),
+        interaction_scales=covariates.scales[covariates.interacting].tolist(),
         labels=list(design._labels),
         pairs=[list(pair) for pair in design._borders],
         kernel=kernel,
@@ -80,23 +88,41 @@ def prepare(
         plane=design._plane.to_json(),
         index_names=index_names,
         dropped=rows.counts,
-        notes=list(design._notes),
+        notes=[*design._notes, *covariates.notes],
         monitored=["late_inverse_variance"] * isinstance(design, Design),
     )
     require_spread(Surfaces(record))
     return record
 
 
-def _variables(formula: str | None, design: Design | Regions, rows: RowFilter) -> tuple[Array, str, Covariates]:
+def _variables(
+    formula: str | None, design: Design | Regions, cluster: str | None, rows: RowFilter
+) -> tuple[Array, str, Covariates]:
+    """The outcome for every row, its name, and the kept rows' covariates, with notes on all that looks wrong."""
     table = design._table
     if formula is None:
-        return np.zeros(len(table)), "", Covariates(np.empty((len(table), 0)), [], np.empty(0, dtype=bool))
-    parsed = ParsedFormula(formula, table)
+        return np.zeros(len(table)), "", Covariates.plain(np.empty((len(table), 0)), [], np.empty(0, dtype=bool))
+    treatment = _treatment(design)
+    parsed = ParsedFormula(formula, table, roles=[*design._role_columns, treatment.column, cluster])
     if both := [label for label in parsed.outcome_columns if label in design._guessed]:
         raise InputError(f"Column {both[0]!r} is both the outcome and a coordinate. Name the coordinates (--x, --y).")
-    rows.drop(np.isnan(outcome := parsed.outcome()), "with the outcome missing or infinite")
+    outcome = parsed.outcome()
+    rows.drop(np.isnan(outcome), "with the outcome missing or infinite")
     # Every level gets a dummy: under a ridge prior, dropping one would make the answer depend on which.
-    return outcome, parsed.outcome_name, parsed.covariates(rows, every_level=True).standardised()
+    covariates = parsed.covariates(rows, every_level=True, treatment=treatment)
+    doubts = screen(parsed, rows, {}, design._points)
+    return outcome, parsed.outcome_name, replace(covariates, notes=(*covariates.notes, *doubts))
+
+
+def _treatment(design: Design | Regions) -> Treatment:
+    if isinstance(design, Regions):
+        return Treatment(None, design._region, is_binary=False, role="region")
+
+    def at_border(slopes: Array, keep: Array) -> Array:
+        distance = design._line.project(design._points[keep])[1]
+        return mean_at_border(slopes, distance, design._treated[keep])
+
+    return Treatment(design._treatment_column, design._treated.astype(float), is_binary=True, average=at_border)
 
 
 def _codes(clusters: pd.Series, region: Array, must_nest: bool) -> Array:
@@ -127,7 +153,7 @@ def _check_covariates(covariates: Covariates, region: Array, *, one_border: bool
         return
     for number in [0] if one_border else np.unique(region):
         require_separable(covariates, 1.0 * (region == number), "treatment" if one_border else "region")
-    numeric = covariates.select(~covariates.categorical)
+    numeric = covariates.select(~covariates.categorical & ~covariates.interacting)
     base = np.column_stack([np.ones(len(region)), covariates.values[:, covariates.categorical]])
     if repeated := numeric.select(redundant(base, numeric.values)).names:
         warn(

@@ -8,7 +8,7 @@ import xarray as xr
 from spatialcausal.border.adjacent import pairs
 from spatialcausal.border.averages import AVERAGES, DEFAULT_AVERAGE, AverageLike
 from spatialcausal.border.calibration import default_method, summary_row
-from spatialcausal.border.effects import GROUP, conditional_for, draws_for, late_for, name_of, resolve
+from spatialcausal.border.effects import GROUP, conditional_for, draws_for, late_for, name_of, resolve, total_jump
 from spatialcausal.border.study import Study, Surfaces
 from spatialcausal.inference.checks import mixing_columns
 from spatialcausal.inference.comparison import Fits, comparison_table
@@ -69,6 +69,9 @@ def summary(idata: ArvizData, average: AverageLike | None = None, *, prob: float
 
     The averages come from their exact moments given each draw. `p_value` and the calibrated interval are those
     of `calibrated_test`. `prob_positive` is the posterior probability of a positive jump, not a p-value.
+
+    With covariates, each average is the jump at equal covariates. `total_jump` adds to the inverse-variance one
+    what the covariates' own jumps bring, and `beta[...]` rows give any interaction with the treatment.
     """
     record = Record.read(idata, "border")
     if record.meta["model"] == "many_regions" and average is None:
@@ -79,7 +82,20 @@ def summary(idata: ArvizData, average: AverageLike | None = None, *, prob: float
         rows = {f"late_{name_of(x)}": summary_row(late_for(study, x), default_method(study), prob) for x in wanted}
     if average is not None:
         return summary_table(rows)
-    return mixing_columns(record, summary_table(rows | hyperparameter_rows(record, prob)))
+    rows |= hyperparameter_rows(record, prob)
+    if record.meta["model"] != "many_regions" and record.meta["covariates"]:
+        rows |= _covariate_rows(Study(record), prob)
+    return mixing_columns(record, summary_table(rows))
+
+
+def _covariate_rows(study: Study, prob: float) -> dict[str, Row]:
+    rows = {"total_jump": from_moments(*total_jump(study), prob)}
+    for name in study.record.meta["interactions"]:
+        stored = study.record.stored(GROUP).sel(interaction=name)
+        rows[f"beta[{name}]"] = from_moments(
+            flatten(stored["interaction_mean"]), flatten(stored["interaction_sd"]), prob
+        )
+    return rows
 
 
 def compare(fits: Fits, average: AverageLike = DEFAULT_AVERAGE, *, prob: float = 0.95) -> pd.DataFrame:

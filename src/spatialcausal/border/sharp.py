@@ -11,11 +11,16 @@ from spatialcausal.border.averages import inverse_variance, regularised
 from spatialcausal.border.calibration import batch_sizes, representative_draws
 from spatialcausal.border.null import null_covariance
 from spatialcausal.border.study import Study
-from spatialcausal.errors import InputError, require_choice, require_count
+from spatialcausal.errors import InputError, require_choice, require_count, warn
 from spatialcausal.gaussian.conditional import Conditional, condition, symmetric_root
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.memory import require_memory
 from spatialcausal.progress import step
+
+LIKELIHOOD_CAVEAT = (
+    "The likelihood test also reacts to misfit far from the border, and on real placebo borders rejects about three "
+    "times as often as it should. Do not rely on its p-value unless placebo_check passes. Prefer calibrated_test."
+)
 
 _THETAS = 10
 
@@ -85,7 +90,7 @@ def sharp_test(
         idata: A border fit.
         statistic: "chi_squared", from the estimated cliff; or "likelihood", the log marginal likelihood less the
             null model's, centred on its mean under the null, which also reacts to misfit far from the
-            border.
+            border, and so comes with a warning.
         simulations: The number of simulated data sets, shared among up to 10 draws of the hyperparameters.
         seed: For the simulations. The default is derived from the fit's.
     """
@@ -93,6 +98,8 @@ def sharp_test(
     study, bootstrap = Study.read(idata), _likelihood if statistic == "likelihood" else _of_cliff(centred=False)
     if statistic == "likelihood" and study.separate and not study.constant_effect:
         raise InputError("With separate hyperparameters the likelihood gains even without a jump. Use chi_squared.")
+    if statistic == "likelihood":
+        warn(LIKELIHOOD_CAVEAT)
     return _test(study, bootstrap, simulations, seed, statistic)
 
 

@@ -48,7 +48,7 @@ def _require_writable(out: Path) -> None:
 
 
 def read_rows(path: Path, query: str | None) -> "pd.DataFrame":
-    from spatialcausal.inputs.formulas.parsing import matching_rows
+    from spatialcausal.inputs.formulas.query import matching_rows
 
     table = spatialcausal.read_table(path)
     if query is None:

@@ -1,26 +1,25 @@
 """From a formula and a design to the checked arrays that a fit stores."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from spatialcausal.arrays import Array
+from spatialcausal.confounding.censoring import Marks, blank_hidden_counts, lowest_hidden_count
 from spatialcausal.confounding.design import Design
 from spatialcausal.confounding.families import FAMILIES
 from spatialcausal.confounding.likelihoods import CENSORED, MISSING, OBSERVED
 from spatialcausal.errors import InputError, require_choice, require_count, warn
 from spatialcausal.inference.record import Record, index_variables
-from spatialcausal.inputs.formulas.parsing import ParsedFormula, independent_covariates
+from spatialcausal.inputs.formulas.covariates import independent_covariates
+from spatialcausal.inputs.formulas.parsing import ParsedFormula
 from spatialcausal.inputs.rows import RowFilter
 from spatialcausal.inputs.tables import columns
 from spatialcausal.inputs.tables.reading import find_column, row_names
 
 Transform = str | Callable[[Array], Array] | None
-
-_HIDDEN = r"(?i)\s*(suppressed|censored|withheld|masked|\*+|(<|<=|≤)\s*\d+)\s*"
 
 
 def prepare(
@@ -39,9 +38,10 @@ def prepare(
     _check_options(family, expected, trials, censored_below)
     if spatial and design._neighbors is None:
         raise InputError("The data have no polygons, so give neighbors (--neighbors) and the id column (--id).")
-    table, hidden = design._table, np.zeros(len(design._table), dtype=bool)
+    table = design._table
+    marks = Marks(np.zeros(len(table), dtype=bool))
     if family != "gaussian":
-        table, hidden = _blank_hidden_counts(table, ParsedFormula(formula, table).outcome_columns, censored_below)
+        table, marks = blank_hidden_counts(table, ParsedFormula(formula, table).outcome_columns, censored_below)
     parsed, rows = ParsedFormula(formula, table), RowFilter(len(table))
     y, size_name = parsed.outcome(), trials if expected is None else expected
     size = np.ones(len(table)) if size_name is None else columns.numeric(table, size_name)
@@ -50,6 +50,7 @@ def prepare(
     covariates = parsed.covariates(rows, every_level=False)
     rows.announce()
     keep = rows.keep
+    published = y
     y, size, exposure, index = y[keep], size[keep], design._exposure[keep], table.index[keep]
     if family != "gaussian":
         _check_counts(y, size, index, family, size_name)
@@ -69,7 +70,7 @@ def prepare(
     covariates = independent_covariates(covariates, exposure, "exposure")
 
     # Where hidden counts are marked as such, a blank is not one of them.
-    censored = np.isnan(y) & bool(censored_below) & (hidden[keep] | ~hidden.any())
+    censored = np.isnan(y) & bool(censored_below) & (marks.rows[keep] | ~marks.rows.any())
     status = np.select([censored, np.isnan(y)], [CENSORED, MISSING], OBSERVED).astype(np.int8)
     fates = {CENSORED: f"taken as censored below {censored_below}", MISSING: "kept in the graph as missing"}
     notes = [
@@ -77,8 +78,17 @@ def prepare(
         for code, fate in fates.items()
         if code in status
     ]
-    # Some agencies publish zeros and hide only the other small counts.
-    if censored.any() and (small := (y > 0) & (y < (censored_below or 0))).any():
+    censored_from = 0
+    if censored_below and censored.any():
+        censored_from, reading = lowest_hidden_count(published, marks, censored_below)
+        if reading:
+            notes.append(reading)
+    if family == "binomial" and (impossible := censored & (size < censored_from)).any():
+        raise InputError(
+            f"A hidden count is at least {censored_from}, which is more than the trials on "
+            f"{row_names(index[impossible])}. Correct or remove those."
+        )
+    if censored.any() and (small := (y >= max(censored_from, 1)) & (y < (censored_below or 0))).any():
         notes.append(
             f"Counts below {censored_below} are taken as hidden, yet some are given, on {row_names(index[small], 3)}. "
             "Check censored_below (--censored-below)."
@@ -116,6 +126,7 @@ def prepare(
         family=family,
         size_name=size_name,
         censored_below=int(censored_below or 0),
+        censored_from=censored_from,
         plane=places.plane.to_json() if places else None,
         index_names=index_names,
         dropped=rows.counts,
@@ -133,31 +144,6 @@ def _check_options(family: str, expected: str | None, trials: str | None, censor
         if family == "gaussian":
             raise InputError("censored_below applies to counts, not to the gaussian family.")
         require_count("censored_below", censored_below, 1)
-
-
-def _blank_hidden_counts(
-    table: pd.DataFrame, labels: list[Any], censored_below: int | None
-) -> tuple[pd.DataFrame, Array]:
-    """The table without marks such as Suppressed, and the rows that had one."""
-    marked = np.zeros(len(table), dtype=bool)
-    for label in labels:
-        text = table[label].astype("string")
-        if not (hidden := text.str.fullmatch(_HIDDEN).fillna(False).to_numpy(dtype=bool)).any():
-            continue
-        if censored_below is None:
-            raise InputError(
-                f"Column {label!r} has {text[hidden].iloc[0]!r} on {row_names(table.index[hidden], 3)}. If such "
-                "counts were hidden for being small, give the threshold with censored_below (--censored-below)."
-            )
-        stated = text[hidden].str.extract(r"(<=|≤|<)\s*(\d+)").dropna()
-        if (wrong := stated[1].astype(int) + (stated[0] != "<").astype(int) != censored_below).any():
-            raise InputError(
-                f"Column {label!r} has {''.join(stated[wrong].iloc[0])!r}, but censored_below is {censored_below}."
-            )
-        table = table.copy()
-        table[label] = text.mask(hidden)
-        marked |= hidden
-    return table, marked
 
 
 def _check_counts(y: Array, size: Array, index: pd.Index, family: str, size_name: str | None) -> None:

@@ -213,12 +213,35 @@ class LinearModel:
         """Cov(y)⁻¹y for each column y: the estimated noise over its variance."""
         return self._regress(log_theta, outcomes)[1]
 
-    def loo_residuals(self, log_theta: Array) -> Array:
-        """Each outcome less its prediction from the others, in sds. It is 1 where the others say nothing."""
-        _, scores, solved_design, precision = self._regress(log_theta, self.y[:, None])
-        diagonal = self.inverse_diagonal(log_theta)
-        left = diagonal - np.sum(solved_design.T * np.linalg.solve(precision, solved_design.T), axis=0)
-        return np.where(left > 1e-9 * diagonal, scores[:, 0] / np.sqrt(np.maximum(left, 1e-9 * diagonal)), 1)
+    def coefficients(self, log_theta: Array) -> Array:
+        """The posterior mean of b."""
+        return self._regress(log_theta, self.y[:, None])[0][:, 0]
+
+    def precision_times(self, log_theta: Array, columns: Array) -> Array:
+        """`scores` for columns that are not outcomes, and so have nothing to do with the outcome's level."""
+        return self._project(log_theta, columns)[0]
+
+    def _project(self, log_theta: Array, columns: Array) -> tuple[Array, Array, Array]:
+        """Cov(y)⁻¹ times the columns, by Woodbury's identity; Cov(e)⁻¹H; and b's posterior precision."""
+        solved = self.solve(log_theta, np.hstack([self.design, columns]))
+        solved_design, solved_columns = np.split(solved, [self.design.shape[1]], axis=1)
+        precision = self.design.T @ solved_design + np.diag(self.prior_precision(log_theta))
+        explained = solved_design @ np.linalg.solve(precision, solved_design.T @ columns)
+        return solved_columns - explained, solved_design, precision
+
+    def loo_residuals(self, log_theta: Array, columns: Array | None = None) -> Array:
+        """Each value less its prediction from the others, in sds, for the outcome or for each of some columns.
+
+        With P = Cov(y)⁻¹ this is (Py)ᵢ/√Pᵢᵢ, which is n by 1 for the outcome. It is 1 where the others say nothing.
+        """
+        if columns is None:
+            _, scores, solved_design, precision = self._regress(log_theta, self.y[:, None])
+        else:
+            scores, solved_design, precision = self._project(log_theta, columns)
+        given_b = self.inverse_diagonal(log_theta)
+        diagonal = given_b - np.sum(solved_design.T * np.linalg.solve(precision, solved_design.T), axis=0)
+        floor = 1e-9 * given_b
+        return np.where((diagonal > floor)[:, None], scores / np.sqrt(np.maximum(diagonal, floor))[:, None], 1)
 
     def simulate(self, log_theta: Array, rng: np.random.Generator, count: int) -> Array:
         """`count` outcomes as columns. A coefficient with a flat prior stays at its least-squares value."""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
-from spatialcausal.errors import listing
+from spatialcausal.errors import InputError, listing
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.stack import mixing
 
@@ -30,6 +30,21 @@ class Check:
 
     def __str__(self) -> str:
         return f"{self.name} [{self.verdict}]: {self.sentence}"
+
+
+@dataclass
+class Checklist:
+    """The checks of one fit that were run, and for each that applies but was not, the reason by its name."""
+
+    run: list[Check] = field(default_factory=list)
+    not_run: dict[str, str] = field(default_factory=dict)
+
+    def attempt(self, name: str, check: Callable[[], Check]) -> None:
+        """Run a check, or note why the data do not allow it."""
+        try:
+            self.run.append(check())
+        except InputError as error:
+            self.not_run[name] = str(error)
 
 
 def fit_checks(record: Record) -> list[Check]:

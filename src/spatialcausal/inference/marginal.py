@@ -54,6 +54,7 @@ def marginal_model(
         priors={**priors.descriptions, **record.meta["priors"]},
         preset=priors.preset,
         fixed=priors.fixed,
+        chosen_priors=list(priors.overrides),
         hyperparameters=linear.names,
         monitored=[*linear.names, *record.meta["monitored"]],
     )

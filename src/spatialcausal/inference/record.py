@@ -12,9 +12,10 @@ import xarray as xr
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, require_count
+from spatialcausal.inference import format_1
 from spatialcausal.inference.stack import ArvizData, from_groups, to_groups
 
-FORMAT = 1
+FORMAT = 2
 _KEY = "spatialcausal"
 _PACKAGES = ("spatialcausal", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy")
 
@@ -49,7 +50,7 @@ class Record:
             raise InputError(
                 f"This is a {meta['question']} fit, not a {question} fit. Use spatialcausal.{meta['question']}."
             )
-        return cls(groups, meta)
+        return cls(groups, format_1.upgraded(meta) if meta["format"] == 1 else meta)
 
     def to_arviz(self) -> ArvizData:
         data = self.data.assign_attrs({_KEY: json.dumps(self.meta)})

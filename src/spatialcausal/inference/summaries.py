@@ -30,9 +30,14 @@ def from_draws(draws: Array, prob: float, signed: bool = False) -> Row:
     return row | {"prob_positive": np.mean(draws > 0)} if signed else row
 
 
+def mixture_moments(means: Array, sds: Array) -> tuple[float, float]:
+    """The mean and sd of an equal mixture of normals."""
+    return means.mean(), np.sqrt(np.mean(sds**2) + means.var())
+
+
 def from_moments(means: Array, sds: Array, prob: float) -> Row:
     """The summary of an equal mixture of normals, which carries no noise from drawing out of them."""
-    mean, sd = means.mean(), np.sqrt(np.mean(sds**2) + means.var())
+    mean, sd = mixture_moments(means, sds)
 
     def quantile(level: float) -> float:
         def miss(z: float) -> float:  # on the normal scale, where it is nearly straight and so quick to solve

@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from spatialcausal.errors import InputError
 from spatialcausal.gaussian.spectrum import morans_i
-from spatialcausal.inference.checks import Check, autocorrelation_check, fit_checks
+from spatialcausal.inference.checks import Check, Checklist, autocorrelation_check, fit_checks
 from spatialcausal.inference.record import flatten
 from spatialcausal.inference.stack import ArvizData
+from spatialcausal.regression import assumptions
 from spatialcausal.regression.study import Study
 from spatialcausal.regression.weights import weight_statistics
 
@@ -16,26 +18,38 @@ _FEW_UNITS = 30
 
 
 def checks(idata: ArvizData) -> list[Check]:
-    """Convergence, the residuals' Moran's I, and how far the weights extrapolate or lean on a few units."""
+    """Convergence, the residuals' Moran's I, how far the weights extrapolate, and the model's assumptions."""
+    return checklist(idata).run
+
+
+def checklist(idata: ArvizData) -> Checklist:
     study = Study.read(idata)
     if study.is_weighting:
-        return balance_checks(study)
-    found = fit_checks(study.record)
-    if "node" in study.record.data:
-        found += _residuals(study)
-    return [*found, _overlap(study)] if study.record.meta["binary_treatment"] else found
+        return Checklist(balance_checks(study))
+    meta, found = study.record.meta, Checklist(fit_checks(study.record))
+    found.attempt("Residual autocorrelation", lambda: _residuals(study))
+    found.attempt("Overlap", lambda: _overlap(study))
+    found.run.append(assumptions.noise_check(study))
+    if set(meta["covariates"]) - set(meta["interactions"]):
+        found.run.append(assumptions.constant_effect_check(study))
+    if meta["chosen_priors"]:
+        found.run.append(assumptions.priors_check(study))
+    return found
 
 
-def _residuals(study: Study) -> list[Check]:
+def _residuals(study: Study) -> Check:
     """What is left after the coefficients and the spatial effect, against the same in data from the model."""
+    if "node" not in study.record.data:
+        raise InputError("No neighbour graph could be made. Give the design places or neighbours.")
     model, nodes = study.model, study.record.data["node"].values
-    if not (graph := study.adjacency[nodes][:, nodes]).nnz:
-        return []
+    graph = study.adjacency[nodes][:, nodes]
+    if not graph.nnz:
+        raise InputError("No two of the units that were used are neighbours.")
     count = int(np.clip(_MOST_VALUES // len(nodes), *_SIMULATIONS))
     outcomes = np.column_stack([model.y, model.simulate(study.typical, study.record.rng(3), count)])
     statistics = morans_i(graph, model.scores(study.typical, outcomes).T)
     table = pd.DataFrame({"observed": statistics[0], "simulated": statistics[1:]})
-    return [autocorrelation_check({"outcome": table}, "The interval may be too narrow. Try another structure.")]
+    return autocorrelation_check({"outcome": table}, "The interval may be too narrow. Try another structure.")
 
 
 def _overlap(study: Study) -> Check:

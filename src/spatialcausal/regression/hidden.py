@@ -13,7 +13,7 @@ from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, listing, require_count, require_positive
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.summaries import tails
-from spatialcausal.regression.results import summary
+from spatialcausal.regression.results import effect_row
 from spatialcausal.regression.study import FIELDS, Study
 
 
@@ -67,7 +67,8 @@ def bias_bound(
     grid = np.linspace(0, 1, 101) if morans_i is None else np.asarray(morans_i, dtype=float).ravel()
     if not ((grid >= 0) & (grid <= 1)).all():
         raise InputError(f"morans_i must lie between 0 and 1; got {listing(grid)}.")
-    bound, row = _bound(Study.read(idata), grid), summary(idata, prob=prob).loc["effect"]
+    study = Study.read(idata)
+    bound, row = _bound(study, grid), effect_row(study, prob)
     columns = {
         "bound": strength * bound,
         "strength_to_explain_away": abs(row["mean"]) / bound,

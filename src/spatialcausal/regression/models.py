@@ -9,7 +9,7 @@ from spatialcausal.errors import require_choice
 from spatialcausal.gaussian.conditional import Target, condition
 from spatialcausal.gaussian.kernels import DEFAULT_KERNEL, KERNELS
 from spatialcausal.inference.approximations import with_effect_errors
-from spatialcausal.inference.hyperparameters import lengthscale_prior, log_draws, residual_sd, variance_prior
+from spatialcausal.inference.hyperparameters import log_draws
 from spatialcausal.inference.record import Record
 from spatialcausal.regression.design import Design
 from spatialcausal.regression.preparation import prepare
@@ -71,10 +71,7 @@ def _build(
     record = prepare(formula, design, [method])
     record = record.with_meta(model=method, kernel=kernel, priors={"coefficients": "flat"}, monitored=["effect"])
     record = with_solver(record, solver if method == "gp" else None)
-    linear = model_of(record)
-    defaults = dict.fromkeys(linear.names, variance_prior(residual_sd(linear.y, linear.design)))
-    if method == "gp":
-        defaults["lengthscale"] = lengthscale_prior(record.data["location"].values)
+    defaults = Study(record).default_priors()
     return marginal_model(record, model_of, Priors(spec, defaults), defaults, _derive)
 
 

@@ -83,7 +83,7 @@ def plot_imbalance(idata: ArvizData, *, count: int = 50, ax: Axes | None = None)
 def plot_bias_bound(idata: ArvizData, strength: float | None = None, *, ax: Axes | None = None) -> Axes:
     """The bound on the bias over Moran's I. By default the strength is just enough at an I of 0.5."""
     table, ax = hidden.bias_bound(idata, 1.0 if strength is None else strength), plotting.axes(ax)
-    estimate, bound = abs(results.summary(idata).loc["effect", "mean"]), table["bound"]
+    estimate, bound = abs(results.effect_row(Study.read(idata), 0.95)["mean"]), table["bound"]
     if strength is None:
         strength = table["strength_to_explain_away"].iloc[len(table) // 2]
         bound = strength * bound

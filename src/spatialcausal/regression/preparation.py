@@ -8,11 +8,14 @@ import numpy as np
 import xarray as xr
 
 from spatialcausal.arrays import Array
-from spatialcausal.errors import InputError, warn
+from spatialcausal.errors import InputError, listing, warn
 from spatialcausal.gaussian.surfaces import require_room
 from spatialcausal.inference.record import Record, index_variables
-from spatialcausal.inputs.formulas.parsing import ParsedFormula, independent_covariates, require_separable
+from spatialcausal.inputs.formulas.covariates import independent_covariates, require_separable
+from spatialcausal.inputs.formulas.parsing import ParsedFormula
+from spatialcausal.inputs.formulas.treatment import Treatment
 from spatialcausal.inputs.rows import RowFilter
+from spatialcausal.inputs.screening import screen
 from spatialcausal.inputs.tables.columns import require_moderate
 from spatialcausal.inputs.tables.reading import find_column
 from spatialcausal.regression.design import Design
@@ -21,13 +24,21 @@ from spatialcausal.regression.design import Design
 def prepare(formula: str, design: Design, structures: Collection[str], *, for_weighting: bool = False) -> Record:
     if not for_weighting:  # weighting does this first, since the places decide its default structure
         design = usable(formula, design)
-    parsed, rows = ParsedFormula(formula, design._table), RowFilter(len(design._table))
-    y, name = parsed.outcome(), design._treatment_name
+    name = design._treatment_name
+    parsed = ParsedFormula(formula, design._table, roles=[*design._role_columns, name])
+    y, rows = parsed.outcome(), RowFilter(len(design._table))
     rows.drop(np.isnan(y), "with the outcome missing or infinite")
     rows.drop(~np.isfinite(design._treatment), f"with {name} missing or infinite")
     _drop_unplaced(design, structures, rows)
-    covariates = parsed.covariates(rows, every_level=for_weighting)
+    cause = Treatment(name, design._treatment, design._binary)
+    covariates = parsed.covariates(rows, every_level=for_weighting, treatment=cause)
     rows.announce()
+    if for_weighting and covariates.interacting.any():
+        raise InputError(
+            f"The term {listing(covariates.named(covariates.interacting), 3)} involves the treatment, so no weights "
+            "can balance it. Remove it: spatial weighting estimates the effect on the treated however it varies."
+        )
+    doubts = screen(parsed, rows, {name: design._treatment}, design._places.points if design._places else None)
     keep, treatment = rows.keep, design._treatment[rows.keep]
     if np.ptp(treatment) == 0:
         raise InputError(f"{name} is {treatment[0]:g} for every usable unit, so there is nothing to compare.")
@@ -57,12 +68,13 @@ def prepare(formula: str, design: Design, structures: Collection[str], *, for_we
         treatment=name,
         binary_treatment=design._binary,
         covariates=covariates.names,
+        interactions=covariates.named(covariates.interacting),
         group=design._group_name,
         graph_size=graph_size,
         plane=places.plane.to_json() if places else None,
         index_names=index_names,
         dropped=rows.counts,
-        notes=notes,
+        notes=[*notes, *covariates.notes, *doubts],
     )
 
 
@@ -111,7 +123,7 @@ def _graph(design: Design, keep: Array, *, needed: bool) -> tuple[dict[str, Any]
     except InputError:
         if needed:
             raise
-        return {}, 0, ["No neighbour graph could be made, so the residuals were not checked for a spatial pattern."]
+        return {}, 0, []
     for note in notes * needed:
         warn(note)
     return {"node": ("unit", nodes), **graph.variables()}, graph.adjacency.shape[0], notes * needed

@@ -1,7 +1,5 @@
 """The effect, the coefficients and the spatial effect."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -15,26 +13,36 @@ from spatialcausal.inference.pointwise import with_leave_one_out
 from spatialcausal.inference.record import flatten
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.summaries import Row, from_draws, from_moments, hyperparameter_rows, summary_table
+from spatialcausal.inputs.formulas.expressions import is_logarithm
 from spatialcausal.memory import require_memory
 from spatialcausal.progress import step
+from spatialcausal.regression.assumptions import effect_variation
 from spatialcausal.regression.study import Study
-
-_LOGGED = r"(?<![a-zA-Z])([lL]og|LOG|ln)(?![a-z])"  # a ratio of mean logarithms would depend on the units
 
 
 def _ratio(study: Study) -> Array | None:
-    y = study.record.outcome
-    if not study.record.meta["binary_treatment"] or y.min() < 0 or re.search(_LOGGED, study.record.meta["outcome"]):
+    """Draws of E[Y(1) | Z = 1] / E[Y(0) | Z = 1], or None where that has no meaning."""
+    record = study.record
+    # A ratio of mean logarithms would depend on the outcome's units.
+    if not record.meta["binary_treatment"] or record.outcome.min() < 0 or is_logarithm(record.meta["outcome"]):
         return None
-    treated_mean = study.record.flat("treated_mean") if study.is_weighting else y[study.treated].mean()
-    untreated_mean = treated_mean - study.record.flat("effect")
+    if study.is_weighting:
+        treated_mean, on_treated = record.flat("treated_mean"), record.flat("effect")
+    else:
+        variation = effect_variation(study)
+        treated_mean = record.outcome[study.treated].mean()
+        on_treated = record.flat("effect") + record.rng(4).normal(
+            variation.shift, variation.shift_sd, record.draw_count
+        )
+    untreated_mean = treated_mean - on_treated
     return treated_mean / untreated_mean if untreated_mean.min() > 0 else None
 
 
 def effect(idata: ArvizData, *, ratio: bool = False) -> xr.DataArray:
     """Draws of the effect: a difference, or with `ratio` E[Y(1) | Z = 1] / E[Y(0) | Z = 1].
 
-    For a regression, the ratio is the treated units' mean outcome over that mean less the effect.
+    For a regression, the ratio is the treated units' mean outcome over that mean less the effect on the treated.
+    For that effect the treated get slopes of their own, so it is right when the effect varies with the covariates.
     """
     study = Study.read(idata)
     if not ratio:
@@ -57,7 +65,7 @@ def summary(idata: ArvizData, *, prob: float = 0.95) -> pd.DataFrame:
     record, ratio = study.record, _ratio(study)
     ratio_row = {} if ratio is None else {"ratio": from_draws(ratio, prob)}
     if study.is_weighting:
-        rows = {"effect": from_draws(record.flat("effect"), prob, signed=True), **ratio_row}
+        rows = {"effect": effect_row(study, prob), **ratio_row}
         return summary_table(rows | {"point_estimate": {"mean": study.weights @ record.outcome}})
     names = ["intercept", "effect", *(f"beta[{name}]" for name in record.meta["covariates"])]
     moments = zip(names, flatten(study.stored["mean"]).T, flatten(study.stored["sd"]).T, strict=True)
@@ -66,12 +74,18 @@ def summary(idata: ArvizData, *, prob: float = 0.95) -> pd.DataFrame:
     return mixing_columns(record, summary_table(rows))
 
 
+def effect_row(study: Study, prob: float) -> Row:
+    if study.is_weighting:
+        return from_draws(study.record.flat("effect"), prob, signed=True)
+    return from_moments(flatten(study.stored["mean"])[:, 1], flatten(study.stored["sd"])[:, 1], prob)
+
+
 def compare(fits: Fits, *, ratio: bool = False, prob: float = 0.95) -> pd.DataFrame:
     """The effect in each of several fits, given as a list or by name."""
 
     def row(idata: ArvizData) -> Row:
         if not ratio:
-            return summary(idata, prob=prob).loc["effect", ["mean", "sd", "lower", "upper", "prob_positive"]].to_dict()
+            return effect_row(Study.read(idata), prob)
         draws = flatten(effect(idata, ratio=True))
         return from_draws(draws, prob) | {"prob_positive": np.mean(draws > 1)}
 

@@ -15,9 +15,16 @@ from spatialcausal.gaussian.model import LinearModel, Part
 from spatialcausal.gaussian.sites import Noise
 from spatialcausal.gaussian.structure import Field
 from spatialcausal.gaussian.surfaces import choose_solver, plain_surfaces, require_room
-from spatialcausal.inference.hyperparameters import log_medians
+from spatialcausal.inference.hyperparameters import (
+    LogNormal,
+    lengthscale_prior,
+    log_medians,
+    residual_sd,
+    variance_prior,
+)
 from spatialcausal.inference.record import Record, flatten
 from spatialcausal.inference.stack import ArvizData
+from spatialcausal.inference.summaries import mixture_moments
 from spatialcausal.inference.thinning import bounded_draws
 from spatialcausal.inputs.geometry.places import Places
 from spatialcausal.inputs.graphs.neighbors import stored_adjacency
@@ -96,6 +103,18 @@ class Study:
     @cached_property
     def stored(self) -> xr.Dataset:
         return self.record.stored(GROUP)
+
+    @cached_property
+    def effect_moments(self) -> tuple[float, float]:
+        """A regression's posterior mean and sd of the effect."""
+        return mixture_moments(flatten(self.stored["mean"])[:, 1], flatten(self.stored["sd"])[:, 1])
+
+    def default_priors(self) -> dict[str, LogNormal]:
+        """One for each hyperparameter, scaled to the data."""
+        priors = dict.fromkeys(self.model.names, variance_prior(residual_sd(self.model.y, self.model.design)))
+        if self.method == "gp":
+            priors["lengthscale"] = lengthscale_prior(self.record.data["location"].values)
+        return priors
 
     @cached_property
     def bounded(self) -> "Study":

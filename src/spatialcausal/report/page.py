@@ -41,6 +41,7 @@ class Page:
     plots: Sequence[Plot]
     facts: Mapping[str, str]
     tables: Sequence[Table] = field(default_factory=list)
+    not_run: Mapping[str, str] = field(default_factory=dict)  # the reason for each check that was left out
 
 
 def number(value: Any, digits: int = 3) -> str:
@@ -65,6 +66,16 @@ def interval(row: pd.Series, digits: int = 3) -> str:
         digits = max(digits, int(np.log10(abs(row["mean"]) / width)) + 2)
     mean, lower, upper = (number(row[column], digits) for column in ("mean", "lower", "upper"))
     return f"{mean} (95% interval {lower} to {upper})"
+
+
+def interactions(summary: pd.DataFrame, names: Sequence[str], population: str) -> str:
+    """Which average the headline is when the effect varies, and the coefficients by which it does."""
+    coefficients = "; ".join(f"{name} has {interval(summary.loc[f'beta[{name}]'])}" for name in names[:3])
+    rest = " The table has the rest." if len(names) > 3 else ""
+    return (
+        f"The formula lets the effect vary, and this is its average over {population}. Of the coefficients by which "
+        f"it varies, {coefficients}.{rest}"
+    )
 
 
 def _image(draw: Callable[..., Any]) -> str:

@@ -4,8 +4,9 @@ from functools import partial
 
 from spatialcausal import regression
 from spatialcausal.inference.stack import ArvizData
+from spatialcausal.regression.diagnostics import checklist
 from spatialcausal.regression.study import FIELDS, Study
-from spatialcausal.report.page import Page, Plot, Table, interval, number, solver
+from spatialcausal.report.page import Page, Plot, Table, interactions, interval, number, solver
 
 
 def page(idata: ArvizData) -> Page:
@@ -13,9 +14,13 @@ def page(idata: ArvizData) -> Page:
     meta, binary = study.record.meta, study.record.meta["binary_treatment"]
     subject = meta["treatment"] if binary else f"One more unit of {meta['treatment']}"
     answer = [f"{subject} changes {meta['outcome']} by {interval(summary.loc['effect'])}."]
+    if meta["interactions"]:
+        answer.append(interactions(summary, meta["interactions"], "the treated units" if binary else "all units"))
     if "ratio" in summary.index:
         answer.append(
-            f"For the treated units, that multiplies the mean outcome by {interval(summary.loc['ratio'], 4)}."
+            f"For the treated units, it multiplies the mean of {meta['outcome']} by "
+            f"{interval(summary.loc['ratio'], 4)}. That ratio has a meaning only if the outcome counts from a true "
+            "zero, as a logarithm or a score does not."
         )
     facts = {
         "Model": study.method + f", with the {meta['kernel']} kernel" * (study.method == "gp"),
@@ -43,10 +48,12 @@ def page(idata: ArvizData) -> Page:
         if len(balance := regression.balance(idata)):
             caption = "The weighted means describe the population that the estimate is about. Differences are in sds."
             tables.append(Table("Balance", caption, balance))
+    checks = checklist(idata)
     return Page(
         title=f"The effect of {meta['treatment']} on {meta['outcome']}",
         answer=answer,
-        checks=regression.checks(idata),
+        checks=checks.run,
+        not_run=checks.not_run,
         summary=Table("Estimates", "Intervals are 95%, equal-tailed.", summary),
         plots=_plots(idata, study),
         facts=facts,

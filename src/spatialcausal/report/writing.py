@@ -34,7 +34,10 @@ def write(idata: ArvizData, directory: str | os.PathLike[str], *, thorough: bool
             directory / "summary.csv": _csv(page.summary.frame),
             directory / "report.html": render(page, record).encode(),
         })  # fmt: skip
-    return "\n".join([*page.answer, *(str(check) for check in page.checks if check.verdict != "pass")])
+    lines = [*page.answer, *(str(check) for check in page.checks if check.verdict != "pass")]
+    if page.not_run:
+        lines.append(f"Not checked (the report says why): {'; '.join(page.not_run)}.")
+    return "\n".join(lines)
 
 
 def _csv(table: pd.DataFrame) -> bytes:
