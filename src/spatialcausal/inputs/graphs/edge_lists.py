@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -65,10 +66,11 @@ def _header_is_an_edge(edges: pd.DataFrame, ids: pd.Index) -> bool:
         return len(labels) == edges.shape[1] and _could_start_with_zero_and_one(edges)
     if sum(label in ids for label in labels) >= 2:
         return True
-    # The first edge of a wider map need not be in the data.
-    return sum(label in ids or label.isdecimal() for label in labels) >= 2 or (
-        len(labels) == 1 and labels[0] in ids  # an island
-    )
+    if any(Heading.of(area).pairs_with(Heading.of(neighbor)) for area, neighbor in permutations(edges.columns, 2)):
+        return False
+    is_an_island = len(labels) == 1 and labels[0] in ids
+    leaves_the_data = sum(label in ids or label.isdecimal() for label in labels) >= 2  # as on a wider map
+    return is_an_island or leaves_the_data
 
 
 def _could_start_with_zero_and_one(edges: pd.DataFrame) -> bool:

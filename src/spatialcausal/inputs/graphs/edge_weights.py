@@ -69,14 +69,22 @@ def _require_numbers(column: Column) -> None:
 
 
 def _unused_zeros(further: list[Column]) -> list[str]:
-    """A 0/1 column with another name may mark the neighbours, or something else, such as a shared state."""
+    """A column with another name may mark the neighbours, or something else, such as a shared state."""
     notes = []
     for column in further:
         zeros = _is_zero(column)
-        could_be_weight = column.is_zero_or_one or (not column.heading.words and len(column.values) < len(zeros))
-        if could_be_weight and zeros.any() and not column.heading.is_measure:
+        if zeros.any() and _could_be_a_weight(column):
             notes.append(
                 f"Every row of the edge list was read as an edge, including {zeros.sum():,} where {column.label} is "
                 "0. If those pairs are not neighbours, call that column weight."
             )
     return notes
+
+
+def _could_be_a_weight(column: Column) -> bool:
+    if column.heading.is_yes_or_no:
+        return True
+    if column.heading.is_measure:
+        return False
+    numbers_the_rows = len(column.values) == len(column.cells)
+    return column.is_zero_or_one or column.has_fractions or not (column.heading.words or numbers_the_rows)

@@ -18,6 +18,7 @@ from spatialcausal.inputs.graphs.headings import Heading
 from spatialcausal.inputs.graphs.links import from_pairs, mutual_share
 
 MUTUAL = 0.9  # the share of edges listed both ways that marks a pair of ends; unrelated columns give nearly 0
+_EDGES_PER_AREA = 1.4  # fewer than a map has, even with each edge listed once
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,10 @@ class Column:
         return len(self.values) <= 2 and self.values.str.lower().isin(["0", "1", "true", "false", "yes", "no"]).all()
 
     @cached_property
+    def has_fractions(self) -> bool:
+        return _has_fractions(self.values)
+
+    @cached_property
     def is_grouped(self) -> bool:
         """Whether each value stands only on the first of its rows, as in the US Census's adjacency file."""
         blank = self.cells.isna()
@@ -63,7 +68,6 @@ def find_ends(columns: list[Column], id_name: Heading) -> Pair:
     distinct = _without_copies(columns)
     candidates = [column for column in distinct if len(column.areas) and not _is_measure(column, id_name)]
     named = [pair for pair in combinations(columns, 2) if _named_as_ends(pair)]
-    plausible = [column for column in candidates if _could_hold_areas(column, candidates)]
 
     by_name = [pair for pair in named if _holds_the_data(pair)]
     by_symmetry = [pair for pair in combinations(candidates, 2) if _holds_the_data(pair) and is_mutual(pair)]
@@ -76,7 +80,7 @@ def find_ends(columns: list[Column], id_name: Heading) -> Pair:
     elif named:  # they hold few of the data's ids, and the matching will list those that are missing
         ends = max(named, key=_areas_held)
     else:
-        ends = _by_elimination(columns, candidates, plausible, id_name)
+        ends = _by_elimination(columns, candidates, id_name)
     _refuse_rows_of_neighbors(ends, candidates)
     return ends
 
@@ -84,9 +88,11 @@ def find_ends(columns: list[Column], id_name: Heading) -> Pair:
 def is_mutual(pair: Pair) -> bool:
     """Whether nearly every edge is listed both ways, leaving aside those that lead off the listed map."""
     links = from_pairs(pair[0].filled, pair[1].cells)
-    has_rows = np.isin(links.first, links.second) | links.areas.isin(pair[0].ids)[links.first]
-    has_rows &= np.isin(links.second, links.first) | links.areas.isin(pair[0].ids)[links.second]
-    inside = links.only(has_rows)
+    in_data = links.areas.isin(pair[0].ids)
+    positions = np.arange(len(links.areas))
+    on_both_sides = np.isin(positions, links.first) & np.isin(positions, links.second)
+    on_the_map = in_data | on_both_sides
+    inside = links.only(on_the_map[links.first] & on_the_map[links.second])
     return mutual_share(inside.first, inside.second) >= MUTUAL
 
 
@@ -130,16 +136,14 @@ def _holds_the_data(pair: Pair) -> bool:
 
 def _could_hold_areas(column: Column, candidates: list[Column]) -> bool:
     """Not if it has fractions unlike the ids, or too few values, or so many that they number the rows."""
-    if column.is_zero_or_one or (_has_fractions(column.values) and not _has_fractions(column.ids)):
+    if column.is_zero_or_one or (column.has_fractions and not _has_fractions(column.ids)):
         return False
     most_areas = max(len(other.areas) for other in candidates)
     if len(column.values) < most_areas / 4:
         return False
-    others = [len(other.values) for other in candidates if len(other.values) < len(other.cells)]
-    numbers_the_rows = len(column.values) == len(column.cells) and len(column.cells) >= 1.4 * max(
-        others, default=np.inf
-    )
-    return not numbers_the_rows
+    repeating = [len(other.values) for other in candidates if len(other.values) < len(other.cells)]
+    never_repeats = len(column.values) == len(column.cells)
+    return not (never_repeats and repeating and len(column.cells) >= _EDGES_PER_AREA * max(repeating))
 
 
 def _has_fractions(labels: pd.Index) -> bool:
@@ -156,8 +160,9 @@ def _one_of(pairs: list[Pair], id_name: Heading) -> Pair:
     return left, right
 
 
-def _by_elimination(columns: list[Column], candidates: list[Column], plausible: list[Column], id_name: Heading) -> Pair:
+def _by_elimination(columns: list[Column], candidates: list[Column], id_name: Heading) -> Pair:
     """The two columns that are left when names and symmetry do not settle it, if nothing speaks against them."""
+    plausible = [column for column in candidates if _could_hold_areas(column, candidates)]
     neighbors = [column for column in plausible if column.heading.is_neighbor]
     areas = [column for column in plausible if column.heading == id_name and id_name.words]
     if len(neighbors) == 1 and len(areas) == 1 and neighbors != areas:
@@ -184,9 +189,14 @@ def _by_elimination(columns: list[Column], candidates: list[Column], plausible: 
 
 def _refuse_rows_of_neighbors(ends: Pair, candidates: list[Column]) -> None:
     """In a table with a row for each area and columns neighbor1, neighbor2 and so on, no pair is the whole graph."""
-    for end in ends:
-        for other in candidates:
-            if other not in ends and end.heading.words and other.heading.unnumbered == end.heading.unnumbered:
+    one_row_each = any(len(end.values) == len(end.cells) for end in ends) and not _named_as_ends(ends)
+    for other in candidates:
+        if other in ends:
+            continue
+        holds_only_ids = not other.is_zero_or_one and len(other.areas) == len(other.values)
+        for end in ends:
+            same_name = bool(end.heading.words) and other.heading.unnumbered == end.heading.unnumbered
+            if same_name or (one_row_each and holds_only_ids):
                 raise InputError(
                     f"The neighbours seem to be spread over several columns, such as {end.label!r} and "
                     f"{other.label!r}. Give one row for each pair of neighbours, in columns called from and to."

@@ -45,7 +45,7 @@ class Heading:
 
     @property
     def is_weight(self) -> bool:
-        return self._has(_WEIGHT)
+        return self._has(_WEIGHT) and not self._has(_ID)
 
     @property
     def is_period(self) -> bool:

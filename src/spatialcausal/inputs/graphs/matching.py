@@ -1,5 +1,6 @@
 """Matching a graph's areas to the data's rows by id."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -51,8 +52,46 @@ def require_found(ids: pd.Index, areas: pd.Index, advice: str) -> None:
         )
 
 
+def in_spelling_of(ids: pd.Index, areas: pd.Index) -> tuple[pd.Index, list[str]]:
+    """The areas' labels and notes, allowing for one side having read 1.10 as the number 1.1.
+
+    Two such labels are matched only if neither has a match of its own and no third is the same number.
+    """
+    id_as_number = _by_number(ids)
+    respelled = {}
+    doubtful = []
+    for number, labels in _by_number(areas).items():
+        ours = id_as_number.get(number, [])
+        if len(ours) == 1 and len(labels) == 1 and ours != labels:
+            respelled[labels[0]] = ours[0]
+        elif ours == [number] and len(labels) > 1:
+            doubtful.append(" and ".join(labels))
+    notes = []
+    if respelled:
+        examples = listing((f"{label} as {ours}" for label, ours in respelled.items()), 3)
+        notes.append(f"Ids in the neighbours that differ from the data's only by final zeros were matched: {examples}.")
+        areas = pd.Index([respelled.get(label, label) for label in areas], dtype="string")
+    if doubtful:
+        notes.append(
+            f"The neighbours have both {listing(doubtful, 3)}, and the data only the shorter. If the data's ids were "
+            "read as numbers and so lost their final zeros, read them as text."
+        )
+    return areas, notes
+
+
+def _by_number(labels: pd.Index) -> dict[str, list[str]]:
+    """The labels that have decimals, grouped by their spelling without final zeros."""
+    groups: dict[str, list[str]] = {}
+    for label in labels.dropna().unique():
+        if "." in label and re.fullmatch(r"\d+\.\d+", label):
+            groups.setdefault(repr(float(label)), []).append(label)
+    return groups
+
+
 def by_id(links: Links, ids: pd.Index) -> Neighbors:
     """The graph among the areas in `ids`, in their order."""
+    areas, notes = in_spelling_of(ids, links.areas)
+    links = replace(links, areas=areas).noting(*notes)
     _require_own_rows(links, ids)
     links = _with_unlisted_islands(links, ids)
     require_found(ids, links.areas, "Check the id column. In an edge list, name an island as its own neighbour.")

@@ -17,6 +17,7 @@ from spatialcausal.inputs.tables.columns import identifier, identifiers, numeric
 
 _FEWEST_AREAS = 4  # a smaller square could as well be an edge list
 _WIDEST_EDGE_LIST = 20
+_UNLIKE_LABELS = "The rows and the columns of a neighbour matrix must name the same areas, once each."
 _WORDS = {"true": 1.0, "false": 0.0, "na": np.nan, "nan": np.nan}
 
 
@@ -38,45 +39,46 @@ def is_matrix(table: pd.DataFrame, ids: pd.Index) -> bool:
     rows, width = table.shape
     if width < _FEWEST_AREAS:
         return False
-    named_areas = ids.isin(_as_areas(table.columns, ids)).sum()
-    if width - rows in (0, 1, 2):
-        return named_areas > width / 2 or _column_numbers(table.columns[2:]) is not None or _header_is_a_row(table)
-    return width > _WIDEST_EDGE_LIST and (named_areas > width / 2 or _header_is_a_row(table))
+    names_areas = ids.isin(_as_areas(table.columns, ids)).sum() > min(width, len(ids)) / 2
+    if width - rows in (0, 1, 2):  # up to two columns of labels
+        return names_areas or _counts_the_columns(table.columns[-rows:]) or _header_is_a_row(table)
+    return width > _WIDEST_EDGE_LIST and (names_areas or _header_is_a_row(table))
 
 
 def from_matrix_table(table: pd.DataFrame, ids: pd.Index) -> Links:
     """The labels may be on the rows, the columns, both or neither. `ids` help to undo R's changes to names."""
-    rows, width = table.shape
+    size, width = table.shape
     if _header_is_a_row(table):
         return _from_headerless(table)
-    if width - rows not in (0, 1, 2):
-        raise _not_square(rows, width)
-    weights = _numbers(table.iloc[:, -rows:])
-    header = table.columns[-rows:]
-    row_labels = _row_labels(table, ids)
-    column_numbers = _column_numbers(header)
+    if width - size not in (0, 1, 2):
+        raise _not_square(size, width)
+    weights = _numbers(table.iloc[:, -size:])
+    header = table.columns[-size:]
+    rows = _row_labels(table, ids)
 
-    if row_labels is None:
-        if column_numbers is None:
-            return _aligned([_labelled(weights, _as_areas(header, ids))])
-        return _aligned([_numbered(weights[:, np.argsort(column_numbers)], header)])
+    # R and pandas number the rows and the columns that have no names.
+    rows_are_counted = rows is None or _counts_in_order(rows)
+    columns_are_counted = _counts_the_columns(header)
+    if rows_are_counted and columns_are_counted:
+        return _numbered(weights, header)
 
-    _require_distinct(row_labels)
     readings = []
-    columns = _as_areas(header, row_labels)
-    rows_are_counted = _counts_in_order(row_labels)
-    if column_numbers is not None and rows_are_counted:
-        return _aligned([_numbered(weights[:, np.argsort(column_numbers)], header)])
-    if columns.is_unique and columns.isin(row_labels).all():
-        readings.append(_labelled(weights[:, columns.get_indexer(row_labels)], row_labels))
-    if column_numbers is not None:  # V1, V2 and so on: column k is the area of row k
-        readings.append(_labelled(weights[:, np.argsort(column_numbers)], row_labels))
-    elif rows_are_counted:  # R and pandas number the rows of a table that has no row names
+    if rows is not None:
+        _require_distinct(rows)
+        columns = _as_areas(header, rows)
+        if columns.is_unique and columns.isin(rows).all():
+            by_labels = _labelled(weights[:, columns.get_indexer(rows)], rows)
+            may_only_count = rows_are_counted or columns_are_counted
+            same_spelling = identifiers(header).isin(rows).all()
+            if not may_only_count or (same_spelling and looks_aligned(by_labels)):
+                return by_labels
+            readings.append(by_labels)
+        if columns_are_counted:  # column k is the area of row k
+            readings.append(_labelled(weights, rows))
+    if rows_are_counted:  # row k is the area of column k
         readings.append(_labelled(weights, _as_areas(header, ids)))
     if not readings:
-        raise InputError("The rows and the columns of a neighbour matrix must name the same areas, once each.")
-    if len(readings) == 1 and column_numbers is None and not rows_are_counted:
-        return readings[0]
+        raise InputError(_UNLIKE_LABELS)
     return _aligned(readings)
 
 
@@ -89,7 +91,7 @@ def _numbered(weights: Array, header: pd.Index) -> Links:
     """Columns called V1, V2 are positions. Those called 1, 2 or 0, 1 may be ids, and pandas writes the latter."""
     start = first_number(pd.Index(identifiers(header)))
     if start is None:
-        return from_bare_matrix(weights)
+        return _aligned([from_bare_matrix(weights)])
     links = from_matrix(weights, counted(len(header), start))
     return replace(links, maybe_numbered=start == 0)
 
@@ -97,13 +99,15 @@ def _numbered(weights: Array, header: pd.Index) -> Links:
 def _aligned(readings: list[Links]) -> Links:
     """The reading in which rows and columns are the same areas, which shows in the matrix being symmetric."""
     sound = [links for links in readings if looks_aligned(links)]
-    sound.sort(key=lambda links: mutual_share(links.first, links.second), reverse=True)
+    shares = [mutual_share(links.first, links.second) for links in sound]
+    advice = "Put the areas' ids on both the rows and the columns."
     if not sound:
         raise InputError(
-            "The neighbour matrix is far from symmetric, so its rows and columns may be in different orders. Put the "
-            "areas' ids on both the rows and the columns."
+            f"The neighbour matrix is far from symmetric, so its rows and columns may be in different orders. {advice}"
         )
-    return sound[0]
+    if shares.count(max(shares)) > 1:
+        raise InputError(f"The numbers on the neighbour matrix could be ids or positions, which differ. {advice}")
+    return sound[np.argmax(shares)]
 
 
 def _from_headerless(table: pd.DataFrame) -> Links:
@@ -111,7 +115,7 @@ def _from_headerless(table: pd.DataFrame) -> Links:
     size = len(table) + 1
     if table.shape[1] not in (size, size + 1):
         raise _not_square(size, table.shape[1])
-    top = [_weight_in(label) for label in table.columns[-size:]]
+    top = np.array([_weight_in(label) for label in table.columns[-size:]], dtype=float)
     weights = np.vstack([top, _numbers(table.iloc[:, -size:])])
     if table.shape[1] == size:
         return _aligned([from_bare_matrix(weights)])
@@ -121,14 +125,14 @@ def _from_headerless(table: pd.DataFrame) -> Links:
 
 
 def _header_is_a_row(table: pd.DataFrame) -> bool:
-    """Whether the header holds weights: numbers that, unlike ids, repeat or include fractions and a zero."""
-    labels = table.columns[1:]
-    weights = [_weight_in(label) for label in labels]
-    if not all(isinstance(label, str) for label in labels) or None in weights:
+    """Whether the header holds weights: numbers that, unlike ids, repeat, or start with the diagonal's zero."""
+    labels = table.columns[1:]  # the first may be a row's id
+    if not all(isinstance(label, str) and _weight_in(label) is not None for label in labels):
         return False
-    blanks = any(weight != weight for weight in weights)
-    starts_at_zero = _weight_in(table.columns[0]) == 0 and _column_numbers(table.columns) is None
-    return blanks or labels.has_duplicates or (starts_at_zero and table.shape[1] == len(table) + 1)
+    has_blanks = pd.isna([_weight_in(label) for label in labels]).any()
+    starts_at_zero = _weight_in(table.columns[0]) == 0 and not _counts_the_columns(table.columns)
+    is_one_row_short = table.shape[1] == len(table) + 1
+    return has_blanks or labels.has_duplicates or (starts_at_zero and is_one_row_short)
 
 
 def _weight_in(label: Hashable) -> float | None:
@@ -166,13 +170,9 @@ def _counts_in_order(labels: pd.Index) -> bool:
     return any(labels.tolist() == counted(len(labels), start).tolist() for start in (0, 1))
 
 
-def _column_numbers(header: pd.Index) -> Array | None:
-    """The numbers in names such as V1, X2 or 3, if together they count the columns."""
-    matches = [re.fullmatch(r"(?:[VvXx]|\[,)?(\d+)\]?", str(label).strip()) for label in header]
-    numbers = [int(match[1]) for match in matches if match]
-    if len(numbers) < len(header) or sorted(numbers) not in (list(range(len(header))), list(range(1, len(header) + 1))):
-        return None
-    return np.array(numbers)
+def _counts_the_columns(header: pd.Index) -> bool:
+    """Whether the names run V1, V2, or X1, X2, or 1, 2, or the same from 0."""
+    return _counts_in_order(pd.Index([_as_r_name(label) for label in header]))
 
 
 def _as_areas(header: pd.Index, known: pd.Index) -> pd.Index:
@@ -184,14 +184,15 @@ def _as_areas(header: pd.Index, known: pd.Index) -> pd.Index:
     return pd.Index(spelled, dtype="string")
 
 
-def _as_r_name(label: str) -> str:
+def _as_r_name(label: Hashable) -> str:
+    """One spelling for a label and for what R makes of it."""
     without_prefix = re.sub(r"^[XVv](?=\d)", "", str(label))
     return re.sub(r"\W", ".", identifier(without_prefix))
 
 
 def _require_distinct(labels: pd.Index) -> None:
     if labels.has_duplicates or labels.hasnans:
-        raise InputError("The rows and the columns of a neighbour matrix must name the same areas, once each.")
+        raise InputError(_UNLIKE_LABELS)
 
 
 def _not_square(rows: int, width: int) -> InputError:

@@ -13,7 +13,7 @@ from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, listing
 from spatialcausal.inputs.geometry.places import Places
 from spatialcausal.inputs.graphs.adjacency import Neighbors, from_edges
-from spatialcausal.inputs.graphs.matching import require_found
+from spatialcausal.inputs.graphs.matching import in_spelling_of, require_found
 from spatialcausal.inputs.graphs.repeats import repeated_polygons
 from spatialcausal.inputs.tables.columns import identifiers
 from spatialcausal.inputs.tables.reading import row_names
@@ -66,9 +66,11 @@ def from_polygons(polygons: gpd.GeoDataFrame, ids: pd.Index, id_column: str | No
         labels = identifiers(polygons[column])
         if not _same_name(column, id_column):
             notes.append(f"The polygons were matched to {id_column} by their column {column}.")
-    require_found(ids, pd.Index(labels.dropna()), "Check the id column.")
+    areas, spelling_notes = in_spelling_of(ids, pd.Index(labels))
+    notes += spelling_notes
+    require_found(ids, areas.dropna(), "Check the id column.")
 
-    shapes = polygons[[polygons.active_geometry_name]].set_axis(pd.Index(labels))
+    shapes = polygons[[polygons.active_geometry_name]].set_axis(areas)
     shapes = shapes[shapes.index.isin(ids)]
     spare = len(polygons) - len(shapes)
     if spare:
