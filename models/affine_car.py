@@ -82,12 +82,14 @@ def affine_car(
     variant: str = "affine-rs",
     family: str = "poisson",
     censored_below: int = 0,
+    censored_from: int = 0,
     log_exposure: bool = False,
     knots: int = 0,
     published: bool = False,
 ) -> pm.Model:
     """`y` is NaN where censored or missing, `size` holds expected counts or trials, and `w` is the 0/1 adjacency.
 
+    A censored count is at least `censored_from`, which is 1 where the data show their zeros.
     `scales` gives the priors' scales by parameter name, with "coefficient" and "gamma" per sd of a column,
     and "centre" for the intercept's mean.
     """
@@ -125,6 +127,6 @@ def affine_car(
         outcome, seen = outcome_distribution(family, eta, size, scales), ~np.isnan(y)
         pm.Potential("observed", pm.logp(outcome, np.nan_to_num(y))[seen].sum())
         if censored_below:
-            below = pt.stack([pm.logp(outcome, count) for count in range(censored_below)])
+            below = pt.stack([pm.logp(outcome, count) for count in range(censored_from, censored_below)])
             pm.Potential("censored", pt.logsumexp(below, axis=0)[~seen].sum())
     return model

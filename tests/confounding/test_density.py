@@ -19,7 +19,7 @@ CASES = [
     {"censored_below": 12, "log_exposure": True},
     {"family": "gaussian", "knots": 3},
     {"family": "binomial", "censored_below": 12, "exposure": "exposed"},
-    {"family": "negative_binomial", "censored_below": 12},
+    {"family": "negative_binomial", "censored_below": 12, "censored_from": 1},
 ]
 
 
@@ -27,6 +27,8 @@ def both_models(exposure="dose", **case):
     case = {"variant": "affine-rs", "family": "poisson", **case}
     table, family, variant = areas(W), case["family"], case["variant"]
     table.loc[[2, 13], OUTCOMES[family]] = np.nan
+    if "censored_from" in case:
+        table.loc[5, OUTCOMES[family]] = 0
     options = {
         "family": family,
         "censored_below": case.get("censored_below"),

@@ -1,12 +1,17 @@
 import arviz as az
 import numpy as np
+import nutpie
 import pymc as pm
 import pytest
-from samples import area_map
+from samples import area_map, grid_graph
 from scipy import special, stats
+from threadpoolctl import threadpool_limits
 
 import spatialcausal as sc
+from models.affine_car import joint_precision
 from spatialcausal import confounding
+from spatialcausal.inference import nuts
+from spatialcausal.inference.recipe import Settings
 
 COUNTS = {"expected": "size", "censored_below": 15}
 
@@ -91,12 +96,21 @@ def test_a_spline_finds_a_bend():
 def test_log_likelihood_and_predictive_draws_serve_arviz(confounding_fit):
     table, _, idata = confounding_fit
     full = confounding.with_posterior_predictive(confounding.with_log_likelihood(idata))
-    mean, y = table["size"] * np.exp(predictor(table, idata, table["dose"])), table["deaths"]
-    expected = np.where(y.isna(), stats.poisson.logcdf(14, mean), stats.poisson.logpmf(y, mean))
-    assert y.isna().any() and full["log_likelihood"]["y"][0, 7].values == pytest.approx(expected)
+    y, draw = table["deaths"], idata["posterior"].isel(chain=0, draw=7)
+
+    # Each confounder given all the others and the exposure, from the dense precision.
+    theta = [draw[name].item() for name in ("sigma_u", "sigma_z", "phi_u", "phi_z", "rho")]
+    precision = joint_precision(grid_graph(12), *theta).eval(mode="FAST_COMPILE")[: len(y)]
+    explained = draw["gamma_intercept"].item() + draw["gamma"].item() * (table["smoking"] - table["smoking"].mean())
+    fields = np.append(draw["confounder"], table["dose"] - table["dose"].mean() - explained)
+    centre = predictor(table, idata, table["dose"]) - precision @ fields / precision.diagonal()
+    scores, step = np.linspace(-8, 8, 801, retstep=True)
+    mean = table["size"].to_numpy() * np.exp(centre + scores[:, None] / np.sqrt(precision.diagonal()))
+    chances = np.where(y.isna(), stats.poisson.cdf(14, mean), stats.poisson.pmf(y, mean))
+    expected = np.log(step * stats.norm.pdf(scores) @ chances)
+    assert y.isna().any() and full["log_likelihood"]["y"][0, 7].values == pytest.approx(expected, abs=1e-4)
     assert y.corr(y * 0 + full["posterior_predictive"]["y"].mean(["chain", "draw"]).values) > 0.97
-    with pytest.warns(UserWarning, match="Pareto"):  # each area has its own latent value
-        assert az.loo(full).n_data_points == len(table)
+    assert az.loo(full, pointwise=True).pareto_k.max() < 0.7
     with pytest.raises(KeyError):
         idata["log_likelihood"]
 
@@ -155,3 +169,14 @@ def test_impossible_inputs_are_refused(change, options, message):
         table.loc["area 3", column] = value
     with pytest.raises(sc.InputError, match=message):
         confounding.affine_car("deaths ~ smoking", confounding.Design(table, "dose"), **{"expected": "size", **options})
+
+
+def test_the_sampler_keeps_to_the_thread_limit_with_the_same_draws(monkeypatch):
+    asked, sample = [], nutpie.sample
+    monkeypatch.setattr(nutpie, "sample", lambda *args, **kw: asked.append(kw["cores"]) or sample(*args, **kw))
+    compiled = nuts.for_nutpie(lambda z: (-z @ z / 2, -z), np.zeros(2), 1)
+    settings = Settings(draws=20, tune=30, chains=4, seed=1, target_accept=0.8)
+    with threadpool_limits(1):
+        alone = nuts.run_nuts(compiled, settings, tune=30, target_accept=0.8)
+    together = nuts.run_nuts(compiled, settings, tune=30, target_accept=0.8, cores=2)
+    assert asked == [1, 2] and alone["posterior"].equals(together["posterior"])

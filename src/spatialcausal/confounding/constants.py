@@ -141,7 +141,7 @@ def _exposure_constants(study: Study, constants: dict[str, Array], weights: Arra
         threshold = special.ndtri(z.mean())
         density = np.exp(-(threshold**2) / 2) / np.sqrt(2 * np.pi)
         z = (threshold + density / np.where(z == 1, z.mean(), z.mean() - 1)) / np.sqrt(d.mean())
-    covariates = study.background[:, 1:]
+    covariates = study.exposure_background[:, 1:]
     centres = share @ covariates
     covariates = covariates - centres
     sd = _PUBLISHED_SD if paper else _DEFAULT_SD * (1.0 if study.probit else z.std())
@@ -160,6 +160,7 @@ def _exposure_constants(study: Study, constants: dict[str, Array], weights: Arra
         "gamma_unwhiten": unwhiten * sigma_z,
         "gamma_start": start,
         "gamma_sd": np.array(sd),
+        "gamma_covariate_sd": study.exposure_covariates.std(axis=0, ddof=1),
         "sigma_z_scale": np.array(sigma_z),
         "lean": lean,
     }

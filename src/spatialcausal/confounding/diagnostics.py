@@ -8,11 +8,12 @@ import pandas as pd
 from spatialcausal.arrays import Array
 from spatialcausal.confounding import plots
 from spatialcausal.confounding.conditioning import CONDITION_SCALE, REFERENCE_GRAPHS, condition_number
-from spatialcausal.confounding.likelihoods import OBSERVED
-from spatialcausal.confounding.residuals import residual_check
+from spatialcausal.confounding.noise_checks import EVEN_NOISE, dispersion_check, even_noise_check, has_fixed_variance
+from spatialcausal.confounding.prior_influence import PRIOR_INFLUENCE, prior_influence_check
+from spatialcausal.confounding.residuals import has_neighboring_outcomes, residual_check
 from spatialcausal.confounding.study import Study
 from spatialcausal.errors import InputError
-from spatialcausal.inference.checks import Check, fit_checks
+from spatialcausal.inference.checks import Check, Checklist, fit_checks
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.summaries import from_draws
 
@@ -28,17 +29,37 @@ def checks(idata: ArvizData, *, unrestricted: ArvizData | None = None) -> list[C
         unrestricted: A fit of `affine_car(..., restricted=False)` to the same data. A restricted model
             assumes `phi_z < phi_u`, and only this one can give the probability that it is so.
     """
+    return checklist(idata, unrestricted).run
+
+
+def checklist(idata: ArvizData, unrestricted: ArvizData | None = None) -> Checklist:
+    """The checks that `checks` gives, and the reason for each that applies to this model but could not be run."""
     study = Study.read(idata)
-    found = fit_checks(study.record)
+    fixed = set(study.record.meta["fixed"])
+    found = Checklist(fit_checks(study.record))
     if study.models_exposure:
-        found.append(_scales(study if unrestricted is None else _unrestricted_twin(study, unrestricted)))
+        found.run.append(_scales(study if unrestricted is None else _unrestricted_twin(study, unrestricted)))
+    if study.restricted and unrestricted is None and not {"phi_u", "phi_z"} <= fixed:
+        found.not_run["Spatial scales without the restriction"] = (
+            "The unrestricted model was not fitted. Fit affine_car with restricted=False (--model affine), and "
+            "pass it to checks as unrestricted."
+        )
     if study.affine:
-        found.append(_identification(study))
-    if study.affine and not {"rho", "effect"} & set(study.record.meta["fixed"]):
-        found += [_rho_learned(study), _effect_by_rho(study)]
-    seen = study.outcome.status == OBSERVED
-    if "edges" in study.record.data and study.adjacency[seen][:, seen].nnz:
-        found.append(residual_check(study.complete))
+        found.run.append(_identification(study))
+    if study.affine and not {"rho", "effect"} & fixed:
+        found.run += [_rho_learned(study), _effect_by_rho(study)]
+    if has_neighboring_outcomes(study):
+        found.run.append(residual_check(study.complete))
+    elif "edges" in study.record.data:
+        found.not_run["Residual autocorrelation"] = "No two neighbouring areas both have an exact outcome."
+    else:
+        found.not_run["Residual autocorrelation"] = "There is no neighbour graph. Give neighbors (--neighbors)."
+    if "effect" not in fixed:
+        found.attempt(PRIOR_INFLUENCE, partial(prior_influence_check, study))
+    if has_fixed_variance(study.outcome):
+        found.run.append(dispersion_check(study.complete))
+    if study.outcome.family == "gaussian":
+        found.attempt(EVEN_NOISE, partial(even_noise_check, study.complete))
     return found
 
 
@@ -94,13 +115,16 @@ def _identification(study: Study) -> Check:
 def rho_prior_draws(study: Study) -> Array:
     """Rho's prior given the other hyperparameters' posterior, since they set the range that it can take."""
     meta, rng = study.record.meta, study.record.rng(6)
-    if meta["rho_prior"]:
-        return np.array(meta["rho_prior"])
     thetas, lowest = (
         study.theta_draws()[rng.integers(study.record.draw_count, size=_PRIOR_DRAWS)],
         meta["lowest_eigenvalue"],
     )
     bounds = np.sqrt(np.minimum((1 - thetas[:, 2:4]).prod(axis=1), (1 - lowest * thetas[:, 2:4]).prod(axis=1)))
+    if meta["rho_prior"]:
+        own = np.array(meta["rho_prior"])
+        allowed = [own[np.abs(own) < bound] for bound in bounds]
+        truncated = [rng.choice(values) for values in allowed if len(values)]
+        return np.array(truncated) if len(set(truncated)) > 1 else own
     candidates = bounds[:, None] * rng.uniform(-1, 1, (_PRIOR_DRAWS, 30))
     if meta["preset"] == "default":
         return candidates.ravel()

@@ -13,13 +13,17 @@ FAMILIES = ("poisson", "gaussian", "binomial", "negative_binomial")  # in the or
 
 @dataclass(frozen=True)
 class Outcome:
-    """`y` is NaN unless observed. `size` is the expected count or the number of trials, and otherwise 1."""
+    """`y` is NaN unless observed. `size` is the expected count or the number of trials, and otherwise 1.
+
+    A censored count is at least `lowest` and less than `limit`.
+    """
 
     family: str
     y: Array
     status: Array
     size: Array
     limit: int
+    lowest: int = 0
 
     @property
     def scale_name(self) -> str | None:
@@ -44,7 +48,8 @@ class Outcome:
         constant = np.full(len(y), -0.5 * np.log(2 * np.pi)) if gaussian else -special.gammaln(y + 1)
         if self.family == "binomial":
             constant += special.gammaln(self.size + 1) - special.gammaln(self.size - y + 1)
-        return np.array([y, self.status, self.size, constant]), np.array([FAMILIES.index(self.family), self.limit])
+        settings = np.array([FAMILIES.index(self.family), self.limit, self.lowest])
+        return np.array([y, self.status, self.size, constant]), settings
 
     def linearised(self) -> tuple[Array, Array]:
         """Each area's outcome on the link scale, less the offset, and roughly its precision.
@@ -53,7 +58,7 @@ class Outcome:
         """
         y = np.where(
             self.status == CENSORED,
-            np.minimum(self.limit / 2, self.size / 2 if self.family == "binomial" else np.inf),
+            np.minimum((self.lowest + self.limit) / 2, self.size / 2 if self.family == "binomial" else np.inf),
             self.y,
         )
         if self.family == "gaussian":

@@ -3,21 +3,23 @@
 import numpy as np
 import pymc as pm
 import xarray as xr
-from joblib import cpu_count
 
 from spatialcausal.arrays import Array
+from spatialcausal.confounding.prior_densities import tabulate
 from spatialcausal.confounding.shortcut import Shortcut, density
 from spatialcausal.confounding.study import Study
 from spatialcausal.gaussian.sparse import SparseCholesky
 from spatialcausal.gaussian.spectrum import neighbor_counts
 from spatialcausal.inference.flat_model import FlatModel
 from spatialcausal.inference.nuts import trace_bytes
+from spatialcausal.inference.priors import Priors
 from spatialcausal.inference.recipe import Recipe, Settings
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.thinning import GROUP as THINNED
 from spatialcausal.inference.thinning import thinning
 from spatialcausal.memory import require_memory
 from spatialcausal.progress import step
+from spatialcausal.threads import thread_count
 
 _LARGE_GRAPH = 1000  # areas. Smaller graphs say less about rho, so they need more and finer steps.
 _HUGE_GRAPH = 30_000  # areas. Here each draw takes a good part of a second, and nearly each one is effective.
@@ -33,9 +35,15 @@ def require_room(areas: int, bytes_for_draws: float = 0) -> None:
 
 class ConfoundingRecipe(Recipe):
     def __init__(
-        self, record: Record, rule: tuple[Array, Array] | None, constants: dict[str, Array], shortcut: Shortcut
+        self,
+        record: Record,
+        rule: tuple[Array, Array] | None,
+        constants: dict[str, Array],
+        shortcut: Shortcut,
+        priors: Priors,
     ) -> None:
         super().__init__(record)
+        self.priors = priors
         self.rule, self.constants, self.shortcut = rule, constants, shortcut
         delicate = Study(record).affine and len(record.outcome) < _LARGE_GRAPH
         self.draws, self._tune, self._target_accept = (2000, 300, 0.9) if delicate else (1000, 300, 0.8)
@@ -45,7 +53,7 @@ class ConfoundingRecipe(Recipe):
     def sample(self, model: pm.Model, settings: Settings) -> Record:
         areas, count = len(self.record.outcome), settings.chains * settings.draws
         every = thinning(count, areas) if self.rule is not None else 1
-        running = min(settings.chains, cpu_count()) * (settings.draws + (settings.tune or self._tune))
+        running = min(settings.chains, thread_count()) * (settings.draws + (settings.tune or self._tune))
         if self.rule is not None:
             require_room(areas, 30 * areas * count / every + trace_bytes(areas, running))
         with step("Compiling the model"):
@@ -68,6 +76,8 @@ class ConfoundingRecipe(Recipe):
 
     def adopt(self, groups: dict[str, xr.Dataset], seed: int) -> Record:
         record = Record({**groups, **self.record.groups}, self.record.meta).with_meta(seed=seed)
+        own = {name: tabulate(self.priors.log_density(name), record.flat(name)) for name in self.priors.samples}
+        record = record.with_meta(own_priors=own)
         if self.rule is None:
             return record
         return record.with_error("log_determinant", log_determinant_error(Study(record), self.rule), _TOLERANCE)

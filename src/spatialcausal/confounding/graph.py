@@ -38,6 +38,8 @@ def build_graph(study: Study, priors: Priors, constants: Mapping[str, Array]) ->
     coords: dict[str, Any] = {"unit": np.arange(n)}
     if study.covariates.size:
         coords["covariate"] = study.record.meta["covariates"]
+    if study.models_exposure and study.exposure_covariates.size and study.interacting.any():
+        coords["exposure_covariate"] = np.array(coords["covariate"])[~study.interacting].tolist()
     with pm.Model(coords=coords) as model:
         values = Hyperpriors(study, priors, data).values
         if "effect" in priors.overrides:
@@ -97,8 +99,9 @@ def _name_results(study: Study, small: TensorVariable, data: Mapping[str, Any], 
         pm.Deterministic("beta", small[2 : 2 + count] / data["covariate_sd"], dims="covariate")
     if study.models_exposure:
         pm.Deterministic("gamma_intercept", small[first_gamma])
-    if study.models_exposure and count:
-        pm.Deterministic("gamma", small[first_gamma + 1 :] / data["covariate_sd"], dims="covariate")
+    if study.models_exposure and study.exposure_covariates.size:
+        dims = "exposure_covariate" if study.interacting.any() else "covariate"
+        pm.Deterministic("gamma", small[first_gamma + 1 :] / data["gamma_covariate_sd"], dims=dims)
 
 
 def _observe(study: Study, predictor: TensorVariable, scale: TensorVariable, data: Mapping[str, Any]) -> None:

@@ -10,12 +10,12 @@ from pytensor.tensor import TensorVariable
 
 from spatialcausal.confounding.conditioning import CONDITION_SCALE, REFERENCE_GRAPHS, condition_number
 from spatialcausal.confounding.study import THETA, Study
-from spatialcausal.errors import InputError
+from spatialcausal.confounding.truncation import TruncatedPrior
+from spatialcausal.confounding.valid_region import DEPENDENCE
 from spatialcausal.inference.compiled_op import ScalarOp
-from spatialcausal.inference.priors import Priors, Support
+from spatialcausal.inference.priors import Priors
 
 PRESETS = ("default", *REFERENCE_GRAPHS)
-_CORRELATION = Support(-1, 1)
 
 
 def parameter_names(study: Study) -> list[str]:
@@ -81,35 +81,31 @@ class Hyperpriors:
             name, corrected, "flat on its logarithm" if self._conditioned else "Gamma(5, 5) on 1/sigma_u²"
         )
 
-    def _within(self, name: str, low: Any, high: Any, words: str, *, flat: bool = False) -> TensorVariable:
-        """Uniform between bounds that may depend on other parameters. `flat` takes its normalisation away."""
+    def _within(self, name: str, low: Any, high: Any, words: str) -> TensorVariable:
+        """Uniform between bounds that may depend on other parameters."""
         logistic = self._conditioned or self._priors.published
 
         def create() -> TensorVariable:
             value = pm.Uniform(name, low, high)
             if logistic:
                 self._corrections.append(pt.log(high - low) - pt.log1p(-(value**2)))
-            elif flat:
-                self._corrections.append(pt.log(high - low))
             return value
 
         words = f"flat on logit((1 + {name})/2), {words}" if logistic else f"uniform, {words}"
-        self.values[name] = self._priors.create(name, create, words, _CORRELATION)
+        self.values[name] = self._priors.create(name, create, words)
         return self.values[name]
 
     def _dependence(self) -> None:
         study, given, low = self._study, self._priors.overrides, self._lowest_phi
         whole = f"from {low:g} to 1"
-        if not study.models_exposure:
+        if not given.keys().isdisjoint(DEPENDENCE):
+            self._given_dependence()
+        elif not study.models_exposure:
             self._within("phi_u", low, 1.0, whole)
-        elif "rho" in given:
-            self._given_rho()
         elif not study.restricted:
             self._within("phi_u", low, 1.0, whole)
             self._within("phi_z", low, 1.0, whole)
-        elif "phi_z" in given:
-            self._within("phi_u", self._within("phi_z", low, 1.0, whole), 1.0, "above phi_z")
-        elif "phi_u" in given or self._paper:
+        elif self._paper:
             self._within("phi_z", low, self._within("phi_u", low, 1.0, whole), "below phi_u")
         else:
             self.values["phi_u"] = self._priors.create(
@@ -120,38 +116,16 @@ class Hyperpriors:
             self._within(
                 "rho", -self._bound(), self._bound(), "over the range that keeps the precision positive definite"
             )
-        self._require_room()
 
     def _bound(self) -> TensorVariable:
         phi_u, phi_z, lowest = self.values["phi_u"], self.values["phi_z"], self._data["lowest_eigenvalue"]
         return pt.sqrt(pt.minimum((1 - phi_u) * (1 - phi_z), (1 - phi_u * lowest) * (1 - phi_z * lowest)))
 
-    def _given_rho(self) -> None:
-        """With rho chosen by the user, it is the two phi that must make room: rho² < (1 − phi_u)(1 − phi_z)."""
-        rho, low, restricted = self._within("rho", -1.0, 1.0, ""), self._lowest_phi, self._study.restricted
-        words = "jointly, where rho allows"
-        if "phi_u" in self._priors.overrides:
-            phi_u = self._within("phi_u", low, 1.0, words)
-            room = 1 - rho**2 / (1 - phi_u)
-            self._within("phi_z", low, pt.minimum(room, phi_u) if restricted else room, words)
-        else:
-            phi_z = self._within(
-                "phi_z", low, 1 - pt.abs(rho) if restricted else 1 - rho**2 / (1 - low), words, flat=True
-            )
-            self._within("phi_u", phi_z if restricted else low, 1 - rho**2 / (1 - phi_z), words, flat=True)
+    def _given_dependence(self) -> None:
+        """The user's priors and values, cut to the valid region. A default rho is left to the caller."""
+        lowest = float(self._data["lowest_eigenvalue"].get_value())
+        self.values |= TruncatedPrior(self._study, self._priors, lowest).create()
         fixed = set(self._priors.fixed)
-        if "rho" in fixed and {"phi_u", "phi_z"} - fixed and not self._paper:  # the default prior, given this rho
-            self._corrections.append(-pt.log(self._bound()))
-
-    def _require_room(self) -> None:
-        """Refuse values and priors from the user that contradict each other."""
-        given: dict[str, Any] = {**self._priors.samples, **self._priors.fixed}
-        lowest = self._lowest_phi + 1e-9
-        phi_z = given.get("phi_z", lowest)
-        phi_u = given.get("phi_u", np.maximum(phi_z + 1e-9, lowest) if self._study.restricted else lowest)
-        if self._study.restricted and np.any(phi_z >= phi_u):
-            raise InputError(
-                f"The restricted model needs {lowest:.0f} < phi_z < phi_u. Change those, or use the unrestricted model."
-            )
-        if np.any(given.get("rho", 0.0) ** 2 >= (1 - phi_u) * (1 - phi_z)):
-            raise InputError("rho² must be less than (1 − phi_u)(1 − phi_z). Bring rho or the phi closer to 0.")
+        free_phi = {"phi_u", "phi_z"} - fixed
+        if "rho" in fixed and free_phi and free_phi.isdisjoint(self._priors.overrides) and not self._paper:
+            self._corrections.append(-pt.log(self._bound()))  # the default prior, given this rho

@@ -27,8 +27,21 @@ def _digamma(x: float) -> float:
 
 
 @compiled
-def _below(family: int, eta: float, alpha: float, trials: float, limit: int) -> tuple[float, float, float]:
-    """log P(count < limit) and its derivatives in eta and alpha. The sum is rescaled, so it cannot underflow."""
+def _growth(family: int, k: int, alpha: float, trials: float) -> float:
+    """The family's factor in P(k + 1) / P(k) = odds · growth / (k + 1)."""
+    if family == POISSON:
+        return 1.0
+    return max(trials - k, 0.0) if family == BINOMIAL else alpha + k
+
+
+@compiled
+def censored(
+    family: int, eta: float, alpha: float, trials: float, lowest: int, limit: int
+) -> tuple[float, float, float]:
+    """log P(lowest ≤ count < limit) and its derivatives in eta and alpha.
+
+    The sum is in units of its first term and is rescaled as it grows, so it cannot underflow.
+    """
     mean, dalpha = math.exp(min(eta, 300.0)), 0.0
     if family == POISSON:
         log_first, odds, slope, start = -mean, mean, 1.0, -mean
@@ -37,10 +50,16 @@ def _below(family: int, eta: float, alpha: float, trials: float, limit: int) -> 
     else:
         odds, slope = mean / (mean + alpha), alpha / (mean + alpha)
         log_first, start, dalpha = alpha * math.log(slope), -alpha * odds, math.log(slope) + odds
-    term, total, count_sum, alpha_sum = 1.0, 1.0, 0.0, dalpha
-    for k in range(limit - 1):  # each probability from the one before
-        growth = 1.0 if family == POISSON else max(trials - k, 0.0) if family == BINOMIAL else alpha + k
-        term *= odds * growth / (k + 1)
+    log_odds = min(eta, 300.0)
+    if family == NEGATIVE_BINOMIAL:
+        log_odds -= math.log(mean + alpha)
+    for k in range(lowest):  # from the probability of 0 to that of `lowest`
+        log_first += log_odds + math.log(_growth(family, k, alpha, trials) / (k + 1))
+        if family == NEGATIVE_BINOMIAL:
+            dalpha += 1 / (alpha + k) - 1 / (alpha + mean)
+    term, total, count_sum, alpha_sum = 1.0, 1.0, float(lowest), dalpha
+    for k in range(lowest, limit - 1):  # each probability from the one before
+        term *= odds * _growth(family, k, alpha, trials) / (k + 1)
         total += term
         count_sum += term * (k + 1)
         if family == NEGATIVE_BINOMIAL:
@@ -57,7 +76,7 @@ def outcome(eta: Array, scale: Array, data: Array, settings: Array) -> tuple[Arr
     """Each area's log-likelihood. `scale` is the noise sd or the negative binomial's alpha, for each area.
 
     The rows of `data` are the outcome, its status, the trials and the terms that depend on nothing else.
-    `settings` holds the family and the censoring limit.
+    `settings` holds the family, the censoring limit and the least that a censored count can be.
     """
     n, family = len(eta), settings[0]
     logp, deta, dscale = np.zeros(n), np.zeros(n), np.zeros(n)
@@ -66,7 +85,7 @@ def outcome(eta: Array, scale: Array, data: Array, settings: Array) -> tuple[Arr
         if status == MISSING:
             continue
         if status == CENSORED:
-            logp[i], deta[i], dscale[i] = _below(family, eta[i], alpha, trials, settings[1])
+            logp[i], deta[i], dscale[i] = censored(family, eta[i], alpha, trials, settings[2], settings[1])
         elif family == POISSON:
             mean = math.exp(eta[i])
             logp[i], deta[i] = constant + y * eta[i] - mean, y - mean

@@ -34,16 +34,19 @@ def affine_car(
 
     Args:
         formula: The outcome and the covariates, without the exposure, as in `"deaths ~ smoking + poverty"`.
+            The exposure may stand in an interaction, and `effect` is then the average over the areas.
         design: The areas, their exposure and their neighbours.
         restricted: Assume that the confounder is smoother than the exposure, `phi_z < phi_u` (affine-rs).
         family: "poisson", "gaussian", "binomial" or "negative_binomial".
         expected: A column of expected counts, whose logarithm is the offset.
         trials: For the binomial family, a column with the number of trials. Without it there is one each.
-        censored_below: Missing or suppressed counts are known to be below this number.
+        censored_below: Missing or suppressed counts are known to be below this number. If the data show their
+            zeros, such a count is at least 1.
         exposure_transform: "log", or a function, to make the exposure more nearly normal in the joint model.
             The outcome still uses the raw exposure.
         spline: A `Spline`, for an effect that is not linear. `effect` is then the average slope.
-        priors: "published", or a dictionary that gives parameters a distribution or a fixed value.
+        priors: "published", or a dictionary that gives parameters a distribution or a fixed value. Priors on
+            `phi_u`, `phi_z` and `rho` are truncated to the values that give a valid model.
     """
     outcome = {"family": family, "expected": expected, "trials": trials, "censored_below": censored_below}
     return _build("affine" + "-rs" * restricted, formula, design, outcome, exposure_transform, spline, priors)
@@ -127,4 +130,4 @@ def _build(
         hyperparameters=names,
         monitored=["effect", "intercept", *names],
     )
-    return ConfoundingRecipe(record, rule, constants, shortcut).leave_on(model)
+    return ConfoundingRecipe(record, rule, constants, shortcut, priors).leave_on(model)

@@ -7,9 +7,11 @@ import numpy as np
 
 from spatialcausal.arrays import Array
 from spatialcausal.confounding import likelihoods
+from spatialcausal.confounding.leave_one_out import integrated_log_likelihood
 from spatialcausal.confounding.study import Study
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.memory import require_memory
+from spatialcausal.threads import in_threads
 
 
 def _require_room(study: Study) -> None:
@@ -18,20 +20,16 @@ def _require_room(study: Study) -> None:
 
 
 def with_log_likelihood(idata: ArvizData) -> ArvizData:
-    """A copy of the fit with the outcome's pointwise log-likelihood, given the confounder, for `az.loo`.
+    """A copy of the fit with the outcome's pointwise log-likelihood, for `az.loo`.
 
+    Each area's confounder is integrated out given its neighbours' and, in the affine models, its exposure.
     A censored area has the log probability of its range. An area with no outcome is left out.
     """
     study = Study.read(idata).complete
     _require_room(study)
-    arguments, scales = study.outcome.kernel_arguments(), study.scale_draws()
     informative = np.flatnonzero(study.outcome.status != likelihoods.MISSING)
-    values = [
-        likelihoods.outcome(eta, np.full(len(eta), scale), *arguments)[0][informative]
-        for rows in study.batches()
-        for eta, scale in zip(study.predictor(rows), scales[rows], strict=True)
-    ]
-    group = study.record.label(np.array(values), "y", unit=informative).to_dataset()
+    values = in_threads(lambda rows: integrated_log_likelihood(study, rows)[:, informative], study.batches())
+    group = study.record.label(np.concatenate(values), "y", unit=informative).to_dataset()
     return study.record.with_groups(log_likelihood=group).to_arviz()
 
 

@@ -11,11 +11,13 @@ from spatialcausal.confounding.censoring import Marks, blank_hidden_counts, lowe
 from spatialcausal.confounding.design import Design
 from spatialcausal.confounding.families import FAMILIES
 from spatialcausal.confounding.likelihoods import CENSORED, MISSING, OBSERVED
-from spatialcausal.errors import InputError, require_choice, require_count, warn
+from spatialcausal.errors import InputError, listing, require_choice, require_count, warn
 from spatialcausal.inference.record import Record, index_variables
-from spatialcausal.inputs.formulas.covariates import independent_covariates
+from spatialcausal.inputs.formulas.covariates import Covariates, independent_covariates
 from spatialcausal.inputs.formulas.parsing import ParsedFormula
+from spatialcausal.inputs.formulas.treatment import Treatment
 from spatialcausal.inputs.rows import RowFilter
+from spatialcausal.inputs.screening import screen
 from spatialcausal.inputs.tables import columns
 from spatialcausal.inputs.tables.reading import find_column, row_names
 
@@ -39,16 +41,23 @@ def prepare(
     if spatial and design._neighbors is None:
         raise InputError("The data have no polygons, so give neighbors (--neighbors) and the id column (--id).")
     table = design._table
+    roles = [*design._role_columns, design._exposure_name, expected, trials]
     marks = Marks(np.zeros(len(table), dtype=bool))
     if family != "gaussian":
-        table, marks = blank_hidden_counts(table, ParsedFormula(formula, table).outcome_columns, censored_below)
-    parsed, rows = ParsedFormula(formula, table), RowFilter(len(table))
+        table, marks = blank_hidden_counts(table, ParsedFormula(formula, table, roles).outcome_columns, censored_below)
+    parsed, rows = ParsedFormula(formula, table, roles), RowFilter(len(table))
     y, size_name = parsed.outcome(), trials if expected is None else expected
     size = np.ones(len(table)) if size_name is None else columns.numeric(table, size_name)
     rows.drop(~np.isfinite(design._exposure), f"with {design._exposure_name} missing or infinite")
     rows.drop(~np.isfinite(size), f"with {size_name} missing or infinite")
-    covariates = parsed.covariates(rows, every_level=False)
+    cause = Treatment(design._exposure_name, design._exposure, design._binary, role="exposure")
+    covariates = parsed.covariates(rows, every_level=False, treatment=cause)
+    _refuse_curves(covariates, design._exposure_name)
     rows.announce()
+    numbers = {design._exposure_name: design._exposure}
+    if size_name is not None:
+        numbers[size_name] = size
+    doubts = [*covariates.notes, *screen(parsed, rows, numbers, _locations(design))]
     keep = rows.keep
     published = y
     y, size, exposure, index = y[keep], size[keep], design._exposure[keep], table.index[keep]
@@ -109,6 +118,7 @@ def prepare(
         "covariates": (("unit", "covariate"), covariates.values),
         "size": ("unit", size),
         "status": ("unit", status),
+        **({"slopes": (("unit", "interaction"), covariates.slopes)} if covariates.interacting.any() else {}),
         **index_arrays,
         **(graph.variables() if graph else {}),
         **(places.take(keep).variables() if places else {}),
@@ -123,6 +133,7 @@ def prepare(
         binary_exposure=design._binary,
         exposure_transform=getattr(exposure_transform, "__name__", exposure_transform and str(exposure_transform)),
         covariates=covariates.names,
+        interactions=covariates.named(covariates.interacting),
         family=family,
         size_name=size_name,
         censored_below=int(censored_below or 0),
@@ -130,7 +141,7 @@ def prepare(
         plane=places.plane.to_json() if places else None,
         index_names=index_names,
         dropped=rows.counts,
-        notes=[*graph_notes, *notes],
+        notes=[*graph_notes, *notes, *doubts],
     )
 
 
@@ -144,6 +155,21 @@ def _check_options(family: str, expected: str | None, trials: str | None, censor
         if family == "gaussian":
             raise InputError("censored_below applies to counts, not to the gaussian family.")
         require_count("censored_below", censored_below, 1)
+
+
+def _refuse_curves(covariates: Covariates, exposure_name: str) -> None:
+    if covariates.curved.any():
+        raise InputError(
+            f"The term {listing(covariates.named(covariates.curved), 3)} is not linear in the exposure "
+            f"{exposure_name}. Remove it, and for a curved effect use spline=Spline() (--knots)."
+        )
+
+
+def _locations(design: Design) -> Array | None:
+    """What tells one area from another, so that two with the same numbers are not taken for copies."""
+    if design._places:
+        return design._places.points
+    return np.arange(len(design._table))[:, None] if design._neighbors else None
 
 
 def _check_counts(y: Array, size: Array, index: pd.Index, family: str, size_name: str | None) -> None:

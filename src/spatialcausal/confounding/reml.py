@@ -40,7 +40,7 @@ class RestrictedLikelihood:
         self._study, self._rule, self._seen = study, rule, study.outcome.status == OBSERVED
         background, curve, y = study.background, study.curve, study.outcome.y
         design = np.hstack([curve.basis(study.exposure), background])
-        gamma = background[:, : background.shape[1] * study.models_exposure]
+        gamma = study.exposure_background if study.models_exposure else background[:, :0]
         self._outcome = np.column_stack([-design, 0 * gamma, np.nan_to_num(y - np.nanmean(y))]) * self._seen[:, None]
         self._exposure = np.column_stack([0 * design, -gamma, study.joint_exposure * study.models_exposure])
         self._knots = curve.power_count + np.arange(curve.knot_count)

@@ -23,6 +23,20 @@ def residual_check(study: Study) -> Check:
     return autocorrelation_check({name: pd.DataFrame(pair) for name, pair in statistics.items()}, advice)
 
 
+def has_neighboring_outcomes(study: Study) -> bool:
+    seen = study.outcome.status == OBSERVED
+    return "edges" in study.record.data and study.adjacency[seen][:, seen].nnz > 0
+
+
+def misses_outcome_pattern(study: Study) -> bool:
+    """Whether the outcome's residuals alone would make `residual_check` warn."""
+    if not has_neighboring_outcomes(study):
+        return False
+    rows = np.linspace(0, study.record.draw_count - 1, _DRAWS, dtype=int)
+    statistics = pd.DataFrame(_outcome(study, rows, study.record.rng(5)))
+    return autocorrelation_check({"outcome": statistics}, "").verdict != "pass"
+
+
 def _outcome(study: Study, rows: Array, rng: np.random.Generator) -> dict[str, Array]:
     eta, scale, seen = study.predictor(rows), study.scale_draws()[rows, None], study.outcome.status == OBSERVED
     mean, variance = study.outcome.moments(eta, scale)
@@ -32,14 +46,10 @@ def _outcome(study: Study, rows: Array, rng: np.random.Generator) -> dict[str, A
 
 
 def _exposure(study: Study, rows: Array, rng: np.random.Generator) -> dict[str, Array]:
-    n, record = len(study.exposure), study.record
-    z = record.flat("latent_exposure")[rows] if study.probit else study.joint_exposure
-    explained = np.zeros((len(rows), n))
-    if study.covariates.size:
-        explained = record.flat("gamma")[rows] @ study.covariates.T
+    n = len(study.exposure)
     simulated = [
         SparseCholesky(study.precision(theta)).sample(rng, _DRAWS // _FACTORISATIONS)[n:].T
         for theta in study.theta_draws()[rows[:: _DRAWS // _FACTORISATIONS]]
     ]
-    residuals = {"observed": z - explained, "simulated": np.concatenate(simulated)}
+    residuals = {"observed": study.exposure_residual(rows), "simulated": np.concatenate(simulated)}
     return {name: morans_i(study.adjacency, values) for name, values in residuals.items()}

@@ -67,7 +67,13 @@ def exposure_response(idata: ArvizData, exposures: Sequence[float] | Array | Non
     means = []
     for rows in study.batches():
         base, curve = study.untreated(rows), study.curve_at(grid, rows)
-        if study.outcome.family == "binomial":
+        if study.interacting.any():
+            departures = study.slope_departures(rows)
+            at_each = (
+                base + departures * (z - study.exposure) + f[:, None] for z, f in zip(grid, curve.T, strict=True)
+            )
+            means.append(np.transpose([study.outcome.inverse_link(eta).mean(axis=1) for eta in at_each]))
+        elif study.outcome.family == "binomial":
             means.append(np.transpose([study.outcome.inverse_link(base + f[:, None]).mean(axis=1) for f in curve.T]))
         elif study.outcome.family == "gaussian":
             means.append(base.mean(axis=1, keepdims=True) + curve)

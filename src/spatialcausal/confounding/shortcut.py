@@ -24,7 +24,10 @@ _HYPER_COUNT = len(joint.HYPER)
 
 @compiled
 def _log_posterior(position: Array, head: Array, data: Array, settings: Array, *constants: Any) -> tuple[float, Array]:
-    """`head` holds `hyper`, the outcome's scale and the log prior, then their derivatives in each hyperparameter."""
+    """`head` holds `hyper`, the outcome's scale and the log prior, then their derivatives in each hyperparameter.
+
+    `data` and `settings` are those of `likelihoods.outcome`.
+    """
     width = _HYPER_COUNT + 2
     count, hyper, gradient = len(head) // width - 1, head[:_HYPER_COUNT], np.zeros(len(position))
     small, predictor, _, kept, scalars = joint.forward(position[count:], hyper, *constants)

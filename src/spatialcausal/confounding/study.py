@@ -29,11 +29,19 @@ class Study:
         self.affine, self.restricted = self.variant.startswith("affine"), self.variant.endswith("-rs")
         self.probit: bool = meta["binary_exposure"] and self.models_exposure
         self.outcome = Outcome(
-            meta["family"], record.outcome, data["status"].values, data["size"].values, meta["censored_below"]
+            meta["family"],
+            record.outcome,
+            data["status"].values,
+            data["size"].values,
+            meta["censored_below"],
+            meta.get("censored_from", 0),  # format 1 lacks it
         )
         self.exposure: Array = data["exposure"].values
         self.joint_exposure: Array = data["joint_exposure"].values
         self.covariates: Array = data["covariates"].values
+        # Columns that hold the exposure, such as its product with a covariate, cannot also explain it.
+        self.interacting: Array = np.isin(meta["covariates"], meta["interactions"])
+        self.exposure_covariates = self.covariates[:, ~self.interacting]
         self.curve = Curve(self.exposure, Spline(**meta["spline"]) if meta["spline"] else None)
 
     @classmethod
@@ -58,6 +66,11 @@ class Study:
         """The intercept and the standardised covariates."""
         scaled = (self.covariates - self.covariates.mean(axis=0)) / self.covariates.std(axis=0, ddof=1)
         return np.column_stack([np.ones(len(scaled)), scaled])
+
+    @cached_property
+    def exposure_background(self) -> Array:
+        """The columns of `background` that enter the exposure's own model."""
+        return self.background[:, np.append(True, ~self.interacting)]
 
     def precision(self, theta: Array) -> sparse.csr_array:
         """The joint precision of the confounder and the exposure's residual (eq 9, 10)."""
@@ -89,12 +102,27 @@ class Study:
             return self.record.flat("spline")[rows] @ self.curve.basis(exposures).T
         return np.outer(self.record.flat("effect")[rows], exposures - self.curve.centre)
 
+    def slope_departures(self, rows: Array | slice) -> Array:
+        """Draws of each area's own slope in the exposure less the average slope, from the formula's interactions."""
+        return self.record.flat("beta")[rows][:, self.interacting] @ self.record.data["slopes"].values.T
+
     def untreated(self, rows: Array | slice) -> Array:
-        """Draws of each area's linear predictor without the offset and f."""
+        """Draws of each area's linear predictor without the offset and f. Interactions are at its own exposure."""
         eta = np.tile(self.record.flat("intercept")[rows, None], len(self.exposure))
         if self.covariates.size:
             eta += self.record.flat("beta")[rows] @ (self.covariates - self.covariates.mean(axis=0)).T
         return eta + self.record.flat("confounder")[rows] if self.has_confounder else eta
+
+    def exposure_residual(self, rows: Array | slice) -> Array:
+        """Draws of each area's Z − Xγ in the joint model."""
+        record = self.record
+        z = record.flat("latent_exposure")[rows] if self.probit else self.joint_exposure
+        residual = z - record.flat("gamma_intercept")[rows, None]
+        if self.exposure_covariates.size:
+            residual -= (
+                record.flat("gamma")[rows] @ (self.exposure_covariates - self.exposure_covariates.mean(axis=0)).T
+            )
+        return residual
 
     def predictor(self, rows: Array | slice = slice(None)) -> Array:
         return self.outcome.offset + self.untreated(rows) + self.curve_at(self.exposure, rows)

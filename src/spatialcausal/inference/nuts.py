@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 import nutpie
 import xarray as xr
-from joblib import cpu_count
 from nutpie.compiled_pyfunc import from_pyfunc
 
 from spatialcausal.arrays import Array
 from spatialcausal.inference.recipe import Settings
 from spatialcausal.inference.stack import to_groups
 from spatialcausal.progress import step
-from spatialcausal.threads import own_threads
+from spatialcausal.threads import own_threads, thread_count
 
 Density = Callable[[Array], tuple[float, Array]]
 Recorder = Callable[[Array], Array]
@@ -34,7 +33,7 @@ def run_nuts(
     If draws diverge at the default `target_accept`, the run is replaced by one with smaller steps.
     """
     settings = replace(settings, tune=settings.tune or tune)
-    cores = cores or min(settings.chains, cpu_count())
+    cores = cores or min(settings.chains, thread_count())
     if settings.target_accept is not None:
         return _run(compiled, settings, cores, "Sampling")
     groups = _run(compiled, replace(settings, target_accept=target_accept), cores, "Sampling")

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.printing import str_for_dist
-from pytensor.tensor import TensorVariable, as_tensor
+from pytensor.tensor import TensorVariable, as_tensor, dvector
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, require_choice
@@ -72,6 +73,44 @@ class Priors:
         if not support.holds(self.samples[name]):
             raise InputError(f"The prior for {name} must only allow values {support}; its draws do not.")
         return variable
+
+    def distribution(self, name: str) -> TensorVariable | None:
+        """The user's prior for `name`, outside any model. None if it is made of several random variables."""
+        variable, alone = self._outside_model(name)
+        return variable if alone else None
+
+    def draws(self, name: str, count: int, seed: int) -> Array:
+        """Draws from the user's prior for `name`, whatever values the parameter can take."""
+        variable, alone = self._outside_model(name)
+        try:
+            if alone:
+                return pm.draw(change_dist_size(variable, (count,)), random_seed=seed, mode="FAST_COMPILE")
+            return pm.draw(variable, draws=count, random_seed=seed, mode="FAST_COMPILE")
+        except NotImplementedError:
+            raise InputError(f"The prior for {name} must be proper. Use a wide distribution instead.") from None
+
+    def log_density(self, name: str) -> Callable[[Array], Array]:
+        """The user's log prior density, as a function of a vector of values.
+
+        A prior made of several random variables has none in closed form, so it gets that of a matching normal.
+        """
+        distribution = self.distribution(name)
+        if distribution is None:
+            distribution = pm.Normal.dist(self.samples[name].mean(), self.samples[name].std())
+        values = dvector("values")
+        function = pytensor.function([values], pm.logp(distribution, values), mode="FAST_COMPILE")
+
+        def evaluate(points: Array) -> Array:
+            with np.errstate(all="ignore"):
+                return np.asarray(function(points))
+
+        return evaluate
+
+    def _outside_model(self, name: str) -> tuple[TensorVariable, bool]:
+        """The user's variable, and whether it is the only one that its prior creates."""
+        with pm.Model(model=None) as scratch:
+            variable = self._from_distribution(name)
+        return variable, scratch.free_RVs == [variable]
 
     def _from_distribution(self, name: str) -> TensorVariable:
         given = self.overrides[name]

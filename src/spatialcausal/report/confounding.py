@@ -3,9 +3,10 @@
 from functools import partial
 
 from spatialcausal import confounding
+from spatialcausal.confounding.diagnostics import checklist
 from spatialcausal.confounding.study import Study
 from spatialcausal.inference.stack import ArvizData
-from spatialcausal.report.page import Page, Plot, Table, interval, number, probability
+from spatialcausal.report.page import Page, Plot, Table, interactions, interval, number, probability
 
 _MEANINGS = {
     "nonspatial": "This model adjusts for the covariates only.",
@@ -23,7 +24,7 @@ def page(idata: ArvizData) -> Page:
     steps = {name: f"Having {exposure}" if meta["binary_exposure"] else f"One more unit of {exposure}"}
     if not meta["binary_exposure"]:
         steps[f"{name}_per_sd"] = f"One more standard deviation ({number(study.curve.sd, 4)}) of {exposure}"
-    average = " on average, along a curve" * bool(meta["spline"])
+    average = " on average, along a curve" if meta["spline"] else ""
     answer = [
         f"{subject} {verb} {outcome} by {interval(summary.loc[row], 3 + bool(ratio))}{average}."
         for row, subject in steps.items()
@@ -34,6 +35,8 @@ def page(idata: ArvizData) -> Page:
         answer.reverse()
     if "effect" not in meta["fixed"]:
         answer.append(f"The effect is positive with probability {probability(summary.loc['effect', 'prob_positive'])}.")
+    if meta["interactions"]:
+        answer.append(interactions(summary, meta["interactions"], "all the areas"))
     plots = [
         Plot(
             "The effect",
@@ -50,10 +53,12 @@ def page(idata: ArvizData) -> Page:
         caption = "What the outcome owes to place, beyond the exposure and the covariates."
         plots.append(Plot("The confounder", caption, partial(confounding.plot_confounder, idata)))
     edges = study.record.data.sizes.get("edge", 0)
+    checks = checklist(idata)
     return Page(
         title=f"The effect of {exposure} on {outcome}",
         answer=[*answer, _MEANINGS[study.variant.removesuffix("-rs")]],
-        checks=confounding.checks(idata),
+        checks=checks.run,
+        not_run=checks.not_run,
         summary=Table(
             "Estimates",
             "effect is per unit of the exposure, on the link scale. Intervals are 95%, equal-tailed.",

@@ -1,0 +1,127 @@
+"""Whether a prior, rather than the data, decides the effect.
+
+Raise one factor p of the prior to a power α. At α = 1, the posterior mean of any quantity g changes at the rate
+
+    d E[g] / dα = Cov(g, log p),
+
+so the draws alone tell what halving or doubling that prior's weight would do.
+"""
+
+import numpy as np
+import pandas as pd
+
+from spatialcausal.arrays import Array
+from spatialcausal.confounding.prior_densities import (
+    PriorTerm,
+    own_prior_names,
+    own_prior_table,
+    prior_constants,
+    prior_terms,
+)
+from spatialcausal.confounding.residuals import misses_outcome_pattern
+from spatialcausal.confounding.study import Study
+from spatialcausal.errors import listing
+from spatialcausal.gaussian.spectrum import neighbor_counts
+from spatialcausal.inference.checks import Check
+
+PRIOR_INFLUENCE = "Influence of the priors"
+
+_LARGEST_SHIFT = 0.5  # posterior sds
+_LARGEST_STRETCH = 0.2  # of the log sd. A normal prior with 40% of the precision gives this.
+_BATCHES = 20
+_WALL_REACH = 0.25  # posterior sds
+_MOST_AT_WALL = 0.05
+_CRUSHED_SIGMA = 0.25  # of the value at which the confounder would explain the whole residual
+
+_WHOSE = {"default": "the default prior", "published": "the published prior", "own": "your prior"}
+_REMEDIES = {
+    "own": "Widen your prior or check its units, and report the fit with the default priors beside this one.",
+    "published": "The published priors ignore the units of the outcome and the exposure. Use the default priors "
+    "(--priors default), or rescale those columns.",
+    "default": "The data say too little, as when counts are sparse or a column separates the outcomes. Pool areas "
+    "or periods, drop that column, or give a prior that you can defend.",
+}
+
+
+def prior_influence_check(study: Study) -> Check:
+    terms = prior_terms(study)
+    effect = study.record.flat("effect")
+    standardised = (effect - effect.mean()) / (effect.std() or 1.0)
+    log_scatter = np.log(_residual_sd(study))
+
+    rows = {}
+    findings: list[tuple[PriorTerm, str]] = []
+    for term in terms:
+        shift, least_shift = _covariance(standardised, term.log_density)
+        stretch, least_stretch = _covariance(standardised**2 / 2, term.log_density)
+        # A prior at odds with the data widens the interval by inflating the noise, which is measured more exactly.
+        least_inflation = _covariance(log_scatter, term.log_density)[1]
+        rows[term.subject] = {"origin": term.origin, "shift_in_sds": shift, "change_in_log_sd": stretch}
+        if least_shift > _LARGEST_SHIFT:
+            findings.append((term, f"pulls it {'up' if shift > 0 else 'down'} by {abs(shift):.1f} sds or more"))
+        elif max(least_stretch, least_inflation) > _LARGEST_STRETCH:
+            findings.append((term, "sets the width of its interval"))
+        elif term.subject == "effect" and term.origin == "own" and _piles_at_a_bound(study):
+            findings.append((term, "cuts off values that the data allow"))
+    findings = findings or _crushed_confounder(study, terms)
+
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("prior on")
+    if not findings:
+        largest = table["shift_in_sds"].abs().max()
+        sentence = f"No prior has a clear hold on the effect: the strongest moves it by about {largest:.2f} sds."
+        return Check(PRIOR_INFLUENCE, "pass", sentence, table)
+    # The default priors are scaled to the data, so beside another they only resist the misfit that it causes.
+    findings = [finding for finding in findings if finding[0].origin != "default"] or findings
+    clauses = [f"{_WHOSE[term.origin]} on {term.subject} {what}" for term, what in findings]
+    remedies = [remedy for origin, remedy in _REMEDIES.items() if any(term.origin == origin for term, _ in findings)]
+    sentence = f"A prior, not the data alone, decides the effect: {listing(clauses, 4)}. {' '.join(remedies)}"
+    return Check(PRIOR_INFLUENCE, "warn", sentence, table)
+
+
+def _covariance(quantity: Array, log_density: Array) -> tuple[float, float]:
+    """The covariance over the draws, and its size less two Monte Carlo errors, from the means of batches."""
+    products = (quantity - quantity.mean()) * (log_density - log_density.mean())
+    means = [batch.mean() for batch in np.array_split(products, min(_BATCHES, len(products)))]
+    error = np.std(means) / np.sqrt(len(means))
+    return float(products.mean()), float(abs(products.mean()) - 2 * error)
+
+
+def _residual_sd(study: Study) -> Array:
+    """Draws of a typical area's sd on the link scale, given its neighbours. The effect's sd is about proportional."""
+    record, outcome = study.record, study.outcome
+    variance = np.zeros(record.draw_count)
+    if outcome.family != "gaussian":
+        variance += 1 / outcome.linearised()[1].mean()
+    if outcome.scale_name:
+        variance += record.flat(outcome.scale_name) ** 2
+    if study.has_confounder:
+        variance += record.flat("sigma_u") ** 2 / neighbor_counts(study.adjacency).mean()
+    return np.sqrt(variance)
+
+
+def _piles_at_a_bound(study: Study) -> bool:
+    """A bounded prior can decide the effect while being flat, and no power of it would change anything."""
+    grid, log_density = own_prior_table(study, "effect")
+    outside = grid[np.isnan(log_density)]
+    if not len(outside):
+        return False
+    effect = study.record.flat("effect")
+    distances = np.abs(effect[:, None] - outside).min(axis=1)
+    return bool(np.mean(distances < _WALL_REACH * effect.std()) > _MOST_AT_WALL)
+
+
+def _crushed_confounder(study: Study, terms: list[PriorTerm]) -> list[tuple[PriorTerm, str]]:
+    """A prior that holds sigma_u far too low switches the confounder off, and no small change turns it on again."""
+    if not study.has_confounder:
+        return []
+    if "sigma_u" in own_prior_names(study):
+        suspects = [term for term in terms if term.subject == "sigma_u"]
+    else:
+        published = [term for term in terms if term.origin == "published"]
+        suspects = [term for term in published if term.subject in ("sigma_u", "the precision's condition number")]
+    highest = np.quantile(study.record.flat("sigma_u"), 0.975)
+    if not suspects or highest > _CRUSHED_SIGMA * prior_constants(study)["sigma_u_scale"]:
+        return []
+    if not misses_outcome_pattern(study.complete):
+        return []
+    return [(suspects[0], f"holds sigma_u below {highest:.3g}, too small to adjust for the outcome's spatial pattern")]
