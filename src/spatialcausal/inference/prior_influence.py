@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from scipy import optimize
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import listing
@@ -25,7 +26,14 @@ def vague_effects(model: LinearModel, defaults: Mapping[str, LogNormal], target:
     """The m means and sds of a target at the hyperparameters that are most probable under the default priors."""
     centres = np.log([defaults[name].median for name in model.names])
     spreads = np.array([defaults[name].log_sd for name in model.names])
-    mode = TabulatedLikelihood(model, centres, spreads).mode
+    likelihood = TabulatedLikelihood(model, centres, spreads)
+
+    def cost(log_theta: Array) -> tuple[float, Array]:
+        log_posterior, gradient = likelihood.log_posterior(log_theta)
+        return min(-log_posterior, 1e300), -gradient
+
+    with likelihood.table_only():
+        mode = optimize.minimize(cost, likelihood.mode, jac=True).x
     result = condition(model, mode[None], target)
     return result.mean[0], result.sd[0]
 

@@ -73,8 +73,8 @@ def _codes_at_start(distinct: Array, counts: Array) -> int:
         # Surveys write −1 or −9 in a column that cannot be negative.
         whole_negatives = np.all((suspects < 0) & (suspects % 1 == 0)) and rest.min() >= 0
         is_short_code = all(value >= -9 or re.fullmatch(_USUAL_CODE, f"{value:.12g}") for value in suspects)
-        lower, upper = np.quantile(rest, [0.25, 0.75])
-        if whole_negatives and is_short_code and (gap > (upper - lower) / 4 or (looks_like_code and len(rest) > 50)):
+        spacing = np.median(np.abs(np.diff(rest[:_FEWEST_VALUES])))
+        if whole_negatives and is_short_code and gap > 7.5 * spacing:
             return count
         if gap > (20 if counts[:count].min() > 1 else 1000) * span:
             return count
