@@ -28,7 +28,9 @@ def fit_border(folder):
 
 
 def regression_design(folder):
-    return regression.Design(as_csv(simulate.regression_data(150, seed=1), folder), "treated", crs="planar")
+    """The treatment does not follow the surface, so that weighting and regression both estimate the true effect."""
+    places = simulate.regression_data(150, selection=0, seed=1)
+    return regression.Design(as_csv(places, folder), "treated", crs="planar")
 
 
 def fit_regression(folder):
@@ -40,9 +42,9 @@ def fit_weighting(folder):
 
 
 def fit_confounding(folder):
-    simulate.confounding_data(100, seed=1).to_parquet(folder / "areas.parquet")
+    simulate.confounding_data(100, rho=0, seed=1).to_parquet(folder / "areas.parquet")
     design = confounding.Design(folder / "areas.parquet", "exposure")
-    return sc.fit(confounding.affine_car(FORMULA, design), **SAMPLING)
+    return sc.fit(confounding.spatial_car(FORMULA, design), tune=200, **SAMPLING)
 
 
 @pytest.mark.filterwarnings("ignore::spatialcausal.ConvergenceWarning")

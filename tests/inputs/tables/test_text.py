@@ -6,7 +6,7 @@ import pytest
 import shapely
 
 import spatialcausal as sc
-from spatialcausal.inputs.tables import columns
+from spatialcausal.inputs.tables import columns, spellings
 
 pytestmark = pytest.mark.filterwarnings("error::spatialcausal.InputWarning")
 
@@ -37,14 +37,16 @@ def test_a_short_header_without_quotes_is_not_taken_on_trust(read):
         read("id,price\n1,12,5\n2,13,5\n")
 
 
-@pytest.mark.parametrize("second", ["Geography,Estimate!!Total,Margin\n", ",m,USD\n", "Id,Size,Cost\n,m,USD\n"])
+@pytest.mark.parametrize(
+    "second", ["Geography,Estimate!!Total,Margin\n", ",m,USD\n", ",-,$\n", "Id,Size,Cost\n,m,USD\n"]
+)
 def test_further_header_rows_are_left_out(read, second):
     with pytest.warns(sc.InputWarning, match="descriptions of the columns on lines? 2"):
         table = read(f"id,a,b\n{second}x,1,2.5\ny,3,4.5\nz,5,6.5\n")
     assert table[["a", "b"]].to_numpy().tolist() == [[1, 2.5], [3, 4.5], [5, 6.5]]
 
 
-@pytest.mark.parametrize("first", ["w,Suppressed,Suppressed", "w,three,2", "w,<10,**", "w,NA,"])
+@pytest.mark.parametrize("first", ["w,Suppressed,Unreliable", "w,hidden,hidden", "w,three,2", "w,<10,**", "w,NA,"])
 def test_a_first_row_of_data_is_never_taken_for_a_header(read, first):
     assert len(read(f"id,a,b\n{first}\nx,1,2.5\ny,3,4.5\nz,5,6.5\n")) == 4
 
@@ -96,3 +98,8 @@ def test_geometry_is_delivered_as_it_was_written(read, separator):
     )
     table = read(cells.to_csv(sep=separator, index=False))
     assert table.to_numpy().tolist() == cells.to_numpy().tolist()
+
+
+def test_only_fractions_that_are_spelled_in_two_ways_are_merged_names(read):
+    table = read("tract,price,code\n1.1,2.50,01\n1.10,3.25,1\n")
+    assert [spellings.merges_names(table[name]) for name in table] == [True, False, False]

@@ -33,7 +33,7 @@ def from_arrow(table: pa.Table) -> pd.DataFrame:
     """A GeoDataFrame if a column is marked as geometry."""
     if any(_is_geometry(field) for field in table.schema):
         return gpd.GeoDataFrame.from_arrow(table)
-    frame = table.to_pandas()
+    frame = _with_signed_categories(table).to_pandas()
     for field, column in zip(table.schema, table.columns, strict=True):
         if field.name not in frame.columns or len(table.schema.get_all_field_indices(field.name)) > 1:
             continue
@@ -42,6 +42,15 @@ def from_arrow(table: pa.Table) -> pd.DataFrame:
         elif field.type == pa.int64() and column.null_count:  # as floats, long ids would merge
             frame[field.name] = pd.array(column.to_pylist(), dtype="Int64")
     return frame
+
+
+def _with_signed_categories(table: pa.Table) -> pa.Table:
+    """Polars numbers its categories with unsigned integers, which older versions of Arrow cannot hand to pandas."""
+    for position, field in enumerate(table.schema):
+        if pa.types.is_dictionary(field.type) and pa.types.is_unsigned_integer(field.type.index_type):
+            signed = pa.dictionary(pa.int64(), field.type.value_type, field.type.ordered)
+            table = table.set_column(position, field.name, table.column(position).cast(signed))
+    return table
 
 
 def _is_geometry(field: pa.Field) -> bool:

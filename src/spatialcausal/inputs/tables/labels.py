@@ -37,7 +37,8 @@ class Label(str):
 def with_labels(path: Path, table: pd.DataFrame, labels: Mapping[str, ValueLabels]) -> pd.DataFrame:
     """The table of codes with each column's labels applied."""
     table = table.copy()
-    blanked, kept = [], {}
+    blanked = []
+    kept = {}
     for name, of_column in labels.items():
         column = table[name]
         if not is_numeric_dtype(column):  # text speaks for itself
@@ -55,7 +56,7 @@ def with_labels(path: Path, table: pd.DataFrame, labels: Mapping[str, ValueLabel
             table[name] = column.mask(column.isin(list(no_answers)))
             blanked.append(f"{name} ({_described(no_answers)})")
         if others and not table[name].dropna().isin([0, 1]).all():
-            kept[name] = [[float(code), label] for code, label in others.items()]
+            kept[name] = [(float(code), str(label)) for code, label in others.items()]
 
     if blanked:
         warn(

@@ -12,6 +12,8 @@ from spatialcausal.inputs.tables import numbers
 ROWS_INSPECTED = 200
 
 _TOTAL = r"(?i)(grand )?totals?:?"
+_NO_VALUE = r"(?i)^(suppress\w*|unreliable|withheld|censored|missing|unknown|not \w+|#.+[!?])$"
+_UNIT_SIGNS = {"$", "€", "£", "¥", "%", "°"}
 _MOST_DESCRIPTION_ROWS = 3
 
 
@@ -70,7 +72,7 @@ def _words(row: list[str]) -> list[str]:
 def _describes(columns: list[pd.Series]) -> bool:
     """Whether the first row has words of its own above the columns of numbers, and no number there.
 
-    A row of data whose values are all hidden repeats one mark, or one that is also found further down.
+    A row of data whose values are all hidden has a known mark, a single mark, or one that is found further down.
     """
     top = pd.Series([text.iloc[0] for text in columns], dtype=numbers.TEXT)
     is_number = _is_number(top)
@@ -82,9 +84,11 @@ def _describes(columns: list[pd.Series]) -> bool:
             continue
         if is_number[position] or (below == top[position]).any():
             return False
-        if re.search(r"[^\W\d_]", top[position]):
-            words.add(top[position])
-    return len(words) >= 2
+        if re.search(_NO_VALUE, top[position]):
+            return False
+        words.add(top[position])
+    descriptions = [word for word in words if re.search(r"[^\W\d_]", word)]
+    return len(descriptions) >= 2 or not words.isdisjoint(_UNIT_SIGNS)
 
 
 def _is_number(text: pd.Series) -> pd.Series:

@@ -76,3 +76,12 @@ def _on_their_lines(column: pd.Series, by_line: pd.Series) -> pd.Series:
         "the table has since lost its index of line numbers. Keep that index, or read the column as text with "
         "pandas.read_csv(..., dtype=str)."
     )
+
+
+def merges_names(column: pd.Series) -> bool:
+    """Whether the column's file had names, such as 1.1 and 1.10, that are one number."""
+    stored = column.attrs.get(_KEY, {}).get(column.name)
+    if stored is None:
+        return False
+    texts = pd.Series(json.loads(stored)["texts"], dtype=numbers.TEXT)
+    return not numbers.matches(texts, _WHOLE).all()

@@ -1,7 +1,7 @@
 """Reading a data frame from R's rds and RData files, with haven's value labels and sf's geometry."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -18,8 +18,7 @@ from spatialcausal.inputs.tables.labels import ValueLabels, with_labels
 # The library hands each constructor an R object's contents and its attributes, which can be of any type.
 Attributes: TypeAlias = Mapping[str, Any]
 
-_SHAPES = {name.upper(): name for name in ("Point", "LineString", "Polygon")}
-_SHAPES |= {f"MULTI{upper}": f"Multi{name}" for upper, name in _SHAPES.items()}
+_SHAPES = ("POINT", "LINESTRING", "POLYGON", "MULTIPOINT", "MULTILINESTRING", "MULTIPOLYGON")
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ def read_r(path: Path) -> pd.DataFrame:
     require_library("rdata", path)
     import rdata
 
-    constructors = {
+    constructors: dict[str | bytes, Callable[[Any, Attributes], object]] = {
         "data.frame": lambda columns, attributes: _Frame(columns, attributes["row.names"]),
         "factor": _factor,
         "haven_labelled": _labelled,
@@ -68,7 +67,9 @@ def _only_frame(path: Path, contents: object) -> _Frame:
 
 
 def _table(path: Path, frame: _Frame) -> pd.DataFrame:
-    columns, labels, geometries = {}, {}, []
+    columns = {}
+    labels = {}
+    geometries = []
     for key, column in frame.columns.items():
         name = str(key)
         if isinstance(column, _Labelled):
@@ -117,7 +118,7 @@ def _labelled(values: object, attributes: Attributes) -> _Labelled:
         lowest, highest = _vector(attributes["na_range"])
         codes = codes.mask(codes.between(lowest, highest).fillna(False))
 
-    named_codes = attributes.get("labels")
+    named_codes = attributes.get("labels", ())
     if not hasattr(named_codes, "to_series"):
         return _Labelled(codes, {})
     return _Labelled(codes, {code: str(label) for label, code in named_codes.to_series().items()})
@@ -139,7 +140,7 @@ def _shape(parts: object, attributes: Attributes) -> shapely.Geometry | None:
     coordinates = _nested_lists(parts)
     if kind == "POINT" and np.isnan(coordinates).any():
         return None
-    return shapely.geometry.shape({"type": _SHAPES[kind], "coordinates": coordinates})
+    return shapely.geometry.shape({"type": kind, "coordinates": coordinates})
 
 
 def _nested_lists(parts: object) -> list:

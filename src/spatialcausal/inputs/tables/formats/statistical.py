@@ -1,6 +1,7 @@
 """Reading the files of Stata, SPSS and SAS. Values that a file declares to be missing are read as missing."""
 
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
@@ -40,7 +41,7 @@ def read_sas(path: Path) -> pd.DataFrame:
     return table
 
 
-def _stata_labels(path: Path, codes: pd.DataFrame) -> dict[str, ValueLabels]:
+def _stata_labels(path: Path, codes: pd.DataFrame) -> Mapping[str, ValueLabels]:
     """Each column's labels. pandas does not say which set belongs to which column, except by applying them."""
     try:
         with warnings.catch_warnings(action="ignore"):
