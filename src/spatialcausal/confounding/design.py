@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialcausal.errors import warn
+from spatialcausal.errors import InputError, warn
 from spatialcausal.inputs.geometry import encoded
 from spatialcausal.inputs.geometry.names import labels_called
-from spatialcausal.inputs.geometry.pairs import UnclearPlacesError
 from spatialcausal.inputs.geometry.places import Places, placed
 from spatialcausal.inputs.geometry.sources import place_columns
 from spatialcausal.inputs.graphs.neighbors import Neighbors, read_neighbors
@@ -73,10 +72,16 @@ def _graph(table: pd.DataFrame, neighbors: Any, id: str | None, x: str | None, c
     """
     if neighbors is not None:
         return read_neighbors(neighbors, table, id, crs)
+    if encoded.has_own_geometry(table):
+        return _contiguity(encoded.with_geometry(table, x), crs)
     try:
-        areas = encoded.with_geometry(table, x)
-    except UnclearPlacesError:  # reading the places says so
+        return _contiguity(encoded.with_geometry(table, x), crs)
+    except InputError as error:  # the user may not have meant that column to be read
+        warn(f"No neighbours were taken from the table's shapes. {error}")
         return None
+
+
+def _contiguity(areas: pd.DataFrame, crs: Any) -> Neighbors | None:
     if not encoded.has_own_geometry(areas) or (areas.geom_type == "Point").any():
         return None
-    return read_neighbors(None, areas, id, crs)
+    return read_neighbors(None, areas, None, crs)

@@ -57,7 +57,7 @@ class Design:
         self._treatment, self._binary = columns.treatment(table, treatment)
         self._group_name = group
         self._group = None if group is None else columns.categories(table, group)
-        self._given = None if neighbors is None else read_neighbors(neighbors, table, id)
+        self._given = None if neighbors is None else read_neighbors(neighbors, table, id, crs)
         self._places = Places.of(table, x, y, crs)
         if self._places is None and self._given is not None:
             self._places = self._given.places

@@ -34,11 +34,12 @@ _ANGLE = re.compile(
 
 
 class Angle(NamedTuple):
-    """Signed degrees; "n", "s", "e", "w" or ""; and whether a sign or letter shows that it is an angle."""
+    """Signed degrees; "n", "s", "e", "w" or ""; whether it has a degree sign or a letter; and whether minutes."""
 
     degrees: float
     hemisphere: str
     is_marked: bool
+    has_minutes: bool
 
 
 class Coordinate(NamedTuple):
@@ -67,7 +68,7 @@ def parse_angle(text: str) -> Angle | None:
         return None
     size = sum(part / 60**place for place, part in enumerate(parts))
     is_negative = has_minus or hemisphere in ("s", "w")
-    return Angle(-size if is_negative else size, hemisphere, bool(hemisphere or match["mark"]))
+    return Angle(-size if is_negative else size, hemisphere, bool(hemisphere or match["mark"]), len(parts) > 1)
 
 
 def _unpacked(number: str, hemisphere: str) -> list[str]:
@@ -82,9 +83,11 @@ def _unpacked(number: str, hemisphere: str) -> list[str]:
 
 
 def looks_like_angles(column: pd.Series) -> bool:
+    """Whether most of the first cells are angles, and not plain numbers."""
     sample = numbers.trimmed(column.dropna().head(200)).dropna()
-    readable = [parse_angle(text) is not None for text in sample]
-    return sum(readable) > len(readable) / 2
+    angles = [parse_angle(text) for text in sample]
+    count = sum(angle is not None and (angle.is_marked or angle.has_minutes) for angle in angles)
+    return count > len(sample) / 2
 
 
 def read_coordinate(table: pd.DataFrame, label: Any) -> Coordinate:
@@ -96,8 +99,7 @@ def read_coordinate(table: pd.DataFrame, label: Any) -> Coordinate:
         codes, distinct = pd.factorize(text)
         angles = [parse_angle(cell) for cell in distinct.tolist()]
         is_marked = any(angle is not None and angle.is_marked for angle in angles)
-        is_mostly_words = numbers.parse(text).count() < text.count() / 2
-        if not (is_marked or (is_mostly_words and looks_like_angles(text))):
+        if not (is_marked or looks_like_angles(text)):
             raise
 
     degrees = np.array([np.nan if angle is None else angle.degrees for angle in angles])

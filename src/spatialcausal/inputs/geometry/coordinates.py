@@ -47,7 +47,7 @@ class Located:
         """A filter from which the rows with no place have been dropped."""
         rows = RowFilter(len(self.points))
         rows.drop(~self.known & ~self.failed, "without coordinates")
-        rows.drop(self.failed, "without coordinates but for a failed geocode, such as (0, 0)")
+        rows.drop(self.failed, "whose coordinates are a failed geocode, such as (0, 0)")
         return rows
 
 

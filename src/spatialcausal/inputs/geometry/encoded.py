@@ -14,9 +14,8 @@ from pandas.api.types import is_numeric_dtype
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, listing
-from spatialcausal.inputs.geometry.crs import could_be_degrees, parse_crs
+from spatialcausal.inputs.geometry.crs import could_be_degrees, is_mislabelled, parse_crs
 from spatialcausal.inputs.geometry.names import labels_called
-from spatialcausal.inputs.geometry.pairs import UnclearPlacesError
 from spatialcausal.inputs.tables.numbers import MISSING
 from spatialcausal.inputs.tables.reading import row_names
 
@@ -38,7 +37,7 @@ def geometry_of(table: pd.DataFrame) -> gpd.GeoSeries | None:
         return None
     usual = [label for label in labels if str(label).strip().lower() in _USUAL_NAMES]
     if len(labels) > 1 and len(usual) != 1:
-        raise UnclearPlacesError(
+        raise InputError(
             f"Several columns hold geometry: {listing(labels)}. Keep one or, in the data, name it with x (--x)."
         )
     return decode(table, (usual or labels)[0])
@@ -55,6 +54,25 @@ def with_geometry(table: pd.DataFrame, preferred: str | None = None) -> pd.DataF
     decoded = pd.DataFrame(table, copy=True)
     decoded[geometry.name] = geometry.array
     return gpd.GeoDataFrame(decoded, geometry=geometry.name)
+
+
+def as_areas(table: pd.DataFrame, crs: Any = None) -> gpd.GeoDataFrame | None:
+    """A table of neighbours as a GeoDataFrame, or None if it is no map. An edge list may carry its lines as WKT.
+
+    The user's `crs` stands in for a missing or impossible one, if it suits the size of the coordinates.
+    """
+    areas = with_geometry(table)
+    if not has_own_geometry(areas):
+        return None
+    shapes = areas.geometry.to_numpy()
+    if not has_own_geometry(table) and shapely.get_dimensions(shapes).max() < 2:
+        return None
+    vertices = shapely.get_coordinates(shapes)
+    if areas.crs is not None and not is_mislabelled(vertices, areas.crs):
+        return areas
+    given = parse_crs(crs)
+    suits = given is not None and given.is_geographic == could_be_degrees(vertices)
+    return areas.set_crs(given if suits else None, allow_override=True)
 
 
 def has_own_geometry(table: pd.DataFrame) -> bool:

@@ -58,6 +58,12 @@ class _Suspects:
         ordinary = points[known & ~suspect]
         if not suspect.any() or len(ordinary) < 3:
             return
+        # A zero or a code explains a far point only if that very value is out of its column's range.
+        margin = np.ptp(ordinary, axis=0) / 10
+        out_of_range = (points < ordinary.min(axis=0) - margin) | (points > ordinary.max(axis=0) + margin)
+        self.coded &= (out_of_range & is_code(points)).any(axis=1)
+        self.on_axis &= (out_of_range & (points == 0)).any(axis=1)
+
         ordinary = _in_space(ordinary, crs)
         self.gap[suspect] = KDTree(ordinary, balanced_tree=False).query(_in_space(points[suspect], crs))[0]
         self.width = float(np.linalg.norm(np.ptp(ordinary, axis=0)))

@@ -32,22 +32,23 @@ _LAYOUTS = [
 _PLAIN = re.compile(r"[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?")
 
 
-class UnclearPlacesError(InputError):
-    """The table may hold places, but can be read in two ways."""
-
-
 def holds_pairs(column: pd.Series) -> bool:
     """Whether most of the first cells are two numbers or angles. "12,5" is one number with a decimal comma."""
     if is_numeric_dtype(column):
         return False
     sample = _as_text(column.dropna().head(50)).dropna()
-    found = [_halves(cell) is not None and not re.fullmatch(r"-?\d+[,/]\d+", cell) for cell in sample]
-    return sum(found) > len(found) / 2
+    is_one_number = numbers.parse(sample, ".").notna() | numbers.parse(sample, ",").notna()
+    count = sum(_halves(cell) is not None for cell in sample[~is_one_number.to_numpy()])
+    return count > len(sample) / 2
 
 
 def pair_columns(table: pd.DataFrame) -> list[Any]:
     """The columns of pairs that are named like a place. Other pairs may be intervals or scores."""
-    return [label for label, column in table.items() if _PLACE_NAME.search(str(label).lower()) and holds_pairs(column)]
+    return [
+        label
+        for label, column in table.items()
+        if _PLACE_NAME.search(str(label).lower()) and holds_pairs(column) and not _are_small_integers(column)
+    ]
 
 
 def read_pairs(table: pd.DataFrame, label: Any) -> tuple[Coordinate, Coordinate]:
@@ -81,7 +82,7 @@ def east_and_north(first: Coordinate, second: Coordinate, label: Any, *, planar:
     if x_is_first is None:
         x_is_first = True if planar else _order_by_values(first, second)
     if x_is_first is None:
-        raise UnclearPlacesError(
+        raise InputError(
             f"Column {label!r} holds two coordinates, but their order is unclear. If latitude (y) comes first, pass "
             f'x="{label}:2" and y="{label}:1" (--x, --y). If longitude does, pass x="{label}:1" and y="{label}:2".'
         )
@@ -105,11 +106,18 @@ def _order_by_values(first: Coordinate, second: Coordinate) -> bool | None:
     for coordinate in (first, second):
         values = coordinate.values[np.isfinite(coordinate.values) & ~is_code(coordinate.values)]
         values = values[values != 0]
-        is_antarctic = bool(np.all(values < -60))
-        can_be_latitude.append(bool(np.all(np.abs(values) <= 90)) and not is_antarctic)
+        is_antarctic = np.sum(values < -60) > len(values) / 2
+        passes_the_poles = np.sum(np.abs(values) > 90) > len(values) / 10  # fewer may be slips
+        can_be_latitude.append(not (is_antarctic or passes_the_poles))
     if can_be_latitude[0] == can_be_latitude[1]:
         return None
     return can_be_latitude[1]
+
+
+def _are_small_integers(column: pd.Series) -> bool:
+    """As a row and a seat are, or a rank such as 3/12."""
+    sample = _as_text(column.dropna().head(50)).dropna()
+    return all(re.fullmatch(r"\D*\d{1,3}[\s,;/|]+\d{1,3}\D*", cell) for cell in sample)
 
 
 def _as_text(column: pd.Series) -> pd.Series:
@@ -126,7 +134,7 @@ def _halves(cell: str) -> tuple[str, str] | None:
         match = layout.fullmatch(inner)
         if match is None:
             continue
-        first, second = match[1].strip(), match[2].strip()
+        first, second = (re.sub(r"(?<=\d),(?=\d)", ".", half.strip()) for half in match.groups())
         if all(_PLAIN.fullmatch(half) or parse_angle(half) for half in (first, second)):
             return first, second
     return None

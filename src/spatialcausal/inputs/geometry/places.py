@@ -13,10 +13,9 @@ import xarray as xr
 from spatialcausal.arrays import Array
 from spatialcausal.errors import warn
 from spatialcausal.inputs.geometry.coordinates import checked
-from spatialcausal.inputs.geometry.pairs import UnclearPlacesError
 from spatialcausal.inputs.geometry.plane import Plane
 from spatialcausal.inputs.geometry.shapes import pack, unpack
-from spatialcausal.inputs.geometry.sources import read_source
+from spatialcausal.inputs.geometry.sources import UnclearPlacesError, read_source
 from spatialcausal.inputs.tables.reading import row_names
 
 
@@ -38,8 +37,6 @@ class Places:
         try:
             source = read_source(table, x, y, crs)
         except UnclearPlacesError as error:
-            if x is not None or y is not None:
-                raise
             warn(f"{error} Until then the table's places are not used.")  # some models need none
             return None
         if source is None:

@@ -97,7 +97,7 @@ def _wrong_in_faces(line: Polyline, bridges: Array, frame: shapely.Geometry, poi
     # The paths start from an irregular point, so that none passes exactly through a vertex.
     largest = shapely.area(faces).argmax()
     room = faces[largest].boundary.distance(shapely.Point(inner[largest]))
-    start = inner[largest] + room * np.array([1 / np.pi, 1 / np.e])
+    start = inner[largest] + room * np.array([0.31831, 0.36788])
     paths = shapely.linestrings(np.stack([np.broadcast_to(start, inner.shape), inner], axis=1))
     crossings = np.bincount(shapely.STRtree(cuts).query(paths, "intersects")[0], minlength=len(faces))
 
@@ -144,7 +144,9 @@ def _wrong_alongside(line: Polyline, points: Array, treated: Array, loose_ends: 
     counted = alone | ~screened
     # These are much nearer to the line than to its ends, where the unseen border starts.
     sure = counted & (from_end[suspects] > 3 * distance[suspects]) & (from_end[suspects] > spans[:, -1])
-    wrong[suspects] = counted if sure.sum() >= _ENOUGH else sure
+    beside = alongside & (from_end > 1.5 * distance)
+    is_widespread = np.sum(counted & beside[suspects]) >= max(_ENOUGH, beside.sum() / 5)
+    wrong[suspects] = counted if is_widespread or sure.sum() >= _ENOUGH else sure
     return wrong
 
 

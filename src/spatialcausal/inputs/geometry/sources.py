@@ -19,6 +19,10 @@ from spatialcausal.inputs.tables.columns import looks_numeric
 from spatialcausal.inputs.tables.reading import find_column
 
 
+class UnclearPlacesError(InputError):
+    """A column that the user did not name seems to hold places, but can be read in two ways or not at all."""
+
+
 @dataclass(frozen=True)
 class Source:
     """The places in a table.
@@ -54,13 +58,10 @@ def read_source(table: pd.DataFrame, x: Any, y: Any, crs: Any) -> Source | None:
     if labels is not None and all(_holds_coordinates(table[find_column(table, label)]) for label in labels):
         guess = replace(from_two_columns(table, *labels, crs), guessed=labels)
         return _shapes_instead(table, guess, crs) or guess
-    geometry = encoded.geometry_of(table)
-    if geometry is not None:
-        return _from_shapes(geometry, crs)
-    paired = pairs.pair_columns(table)
-    if len(paired) > 1:
-        raise pairs.UnclearPlacesError(f"Several columns hold coordinates: {listing(paired)}. Name one with x (--x).")
-    return _from_pairs(table, paired[0], crs) if paired else None
+    try:
+        return _from_one_column(table, crs)
+    except InputError as error:
+        raise UnclearPlacesError(str(error)) from None
 
 
 def place_columns(table: pd.DataFrame, x: Any, y: Any) -> tuple[Any, ...]:
@@ -81,6 +82,16 @@ def from_two_columns(table: pd.DataFrame, east: Any, north: Any, crs: Any) -> So
     x = read_coordinate(table, east)
     y = read_coordinate(table, north)
     return _from_coordinates(x, y, (east, north), crs, named_as_degrees=names.is_longitude(east))
+
+
+def _from_one_column(table: pd.DataFrame, crs: Any) -> Source | None:
+    geometry = encoded.geometry_of(table)
+    if geometry is not None:
+        return _from_shapes(geometry, crs)
+    paired = pairs.pair_columns(table)
+    if len(paired) > 1:
+        raise InputError(f"Several columns hold coordinates: {listing(paired)}. Name one with x (--x).")
+    return _from_pairs(table, paired[0], crs) if paired else None
 
 
 def _holds_coordinates(column: pd.Series) -> bool:
@@ -144,8 +155,8 @@ def _from_shapes(geometry: gpd.GeoSeries, crs: Any) -> Source:
     shapes = geometry.to_numpy(copy=True)
     found = geometry.crs if crs is None else parse_crs(crs)
     points = date_line.centres(shapes, found)
-    conflicts = found and geometry.crs and not found.equals(geometry.crs, ignore_axis_order=True)
-    if conflicts and not is_mislabelled(points, geometry.crs):
+    conflicts = geometry.crs is not None and not geometry.crs.equals(found, ignore_axis_order=True)
+    if found is not None and conflicts and not is_mislabelled(points, geometry.crs):
         raise InputError(f"The data are already in {geometry.crs.name}, not {found.name}. Leave the CRS option out.")
     return Source(points, found, (geometry.name,), shapes)
 
@@ -155,10 +166,14 @@ def _shapes_instead(table: pd.DataFrame, guess: Source, crs: Any) -> Source | No
     labels = encoded.shape_columns(table)
     if len(labels) != 1 or set(guess.columns) != set(names.labels_called(table, "x", "y")):
         return None
-    geometry = encoded.decode(table, labels[0])
+    try:
+        geometry = encoded.decode(table, labels[0])
+    except InputError:  # then x and y are the only reading
+        return None
     centres = pd.DataFrame(date_line.centres(geometry.to_numpy(), geometry.crs))
-    agreement = centres.corrwith(pd.DataFrame(guess.points).rank(), method="spearman")
-    if not agreement.min() < 0.7:
+    with np.errstate(invalid="ignore", divide="ignore"):  # a constant column has no correlation
+        agreement = centres.rank().corrwith(pd.DataFrame(guess.points).rank())
+    if not agreement.min() < 0.5:
         return None
     warn(
         f"The places were read from column {labels[0]!r}, and not from {listing(guess.columns)}, which do not match "
