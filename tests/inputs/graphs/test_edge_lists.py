@@ -33,6 +33,7 @@ def like_ids(edges):
         "IN_FID NEAR_FID NEAR_RANK",
         "area1 area2 trips",
         "origin destination people",
+        "county neighbor people",
     ],
 )
 def test_names_tell_the_ends_in_any_order(grid, header):
@@ -160,3 +161,8 @@ def test_ids_that_lost_a_final_zero_are_matched_only_where_that_is_safe(grid):
     assert grid.is_right(grid.read(path, [float(f"{area}.1") for area in grid.numbers]))
     path = grid.file("edges.csv", grid.edges.map("1.{}".format).to_csv(index=False))
     assert "both 1.1 and 1.10" in grid.read(path, [1.1, 1.4, 1.5]).notes[0]
+
+
+def test_a_row_that_lost_an_id_is_pointed_out(grid):
+    text = one_way(grid).to_csv(index=False).replace("\n2,3\n", "\n2,\n")
+    assert "1 rows with only one id were left out" in grid.read(grid.file("edges.csv", text)).notes[0]

@@ -70,3 +70,9 @@ def test_a_matrix_with_two_symmetric_readings_is_refused(grid):
 
 def test_a_matrix_of_a_much_wider_map(grid):
     assert grid.is_right(grid.read(pd.DataFrame(grid.matrix, CODES, CODES), CODES[:8]), COUNT[:8])
+
+
+def test_a_header_with_a_blank_is_not_a_row_of_weights(grid):
+    text = pd.DataFrame(grid.matrix, COUNT, ["", *COUNT[1:]]).to_csv()
+    with pytest.raises(InputError, match="match nothing"):
+        grid.read(grid.file("w.csv", text))

@@ -7,11 +7,11 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
-from spatialcausal.errors import InputError
+from spatialcausal.errors import InputError, listing
 from spatialcausal.inputs.graphs.edge_weights import pooled_periods, real_edges
 from spatialcausal.inputs.graphs.ends import Column, Pair, find_ends, is_mutual
 from spatialcausal.inputs.graphs.headings import Heading
-from spatialcausal.inputs.graphs.links import Links, distinct_edges, from_pairs, mutual_share
+from spatialcausal.inputs.graphs.links import Links, distinct_edges, from_pairs, from_spelled_pairs, mutual_share
 from spatialcausal.inputs.tables.columns import identifier, identifiers
 
 
@@ -20,7 +20,10 @@ def from_edge_list(edges: pd.DataFrame, ids: pd.Index, id_column: str | None) ->
     if isinstance(edges.index, pd.MultiIndex) or _index_is_a_column(edges):
         edges = edges.reset_index()
     if edges.shape[1] < 2:
-        raise InputError("An edge list needs two columns of ids.")
+        raise InputError(
+            "An edge list needs two columns of ids, and the neighbours were read as one. Give one row for each pair "
+            "of neighbours, in columns called from and to."
+        )
     headerless = _header_is_an_edge(edges, ids)
     columns = [_column(edges, position, ids, headerless) for position in range(edges.shape[1])]
     ends = find_ends(columns, Heading.of(id_column))
@@ -29,9 +32,10 @@ def from_edge_list(edges: pd.DataFrame, ids: pd.Index, id_column: str | None) ->
 
     first = _first_end(ends)
     second = ends[1].cells
-    listed = from_pairs(first, second)
+    listed = from_spelled_pairs(first, second)
     is_edge, notes = real_edges(further, len(first), _lists_every_pair(listed))
     notes += pooled_periods(further, first, second)
+    notes += _half_edges(first, second)
     if headerless:
         edge = ", ".join(str(edges.columns[columns.index(end)]) for end in ends)
         notes.insert(0, f"The edge list seems to have no header, so {edge} was read as an edge.")
@@ -93,6 +97,20 @@ def _first_end(ends: Pair) -> pd.Series:
             "on every row. An id is carried down to the rows below only if that lists each edge both ways."
         )
     return left.cells
+
+
+def _half_edges(first: pd.Series, second: pd.Series) -> list[str]:
+    """A row with one id names an island. If that area has edges too, the row may instead have lost an id."""
+    complete = first.notna() & second.notna()
+    alone = first.fillna(second)[~complete].dropna()
+    linked = pd.Index(pd.concat([first[complete], second[complete]]).unique())
+    doubtful = alone[linked.get_indexer(alone) >= 0]
+    if doubtful.empty:
+        return []
+    return [
+        f"In the edge list, {len(doubtful):,} rows with only one id were left out, though they name no island: "
+        f"{listing(doubtful.unique())}. If they are edges, fill in the other id."
+    ]
 
 
 def _refuse_lists_in_cells(ends: Pair) -> None:

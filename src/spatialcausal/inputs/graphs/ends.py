@@ -15,7 +15,7 @@ import pandas as pd
 
 from spatialcausal.errors import InputError, listing
 from spatialcausal.inputs.graphs.headings import Heading
-from spatialcausal.inputs.graphs.links import from_pairs, mutual_share
+from spatialcausal.inputs.graphs.links import from_spelled_pairs, mutual_share
 
 MUTUAL = 0.9  # the share of edges listed both ways that marks a pair of ends; unrelated columns give nearly 0
 _EDGES_PER_AREA = 1.4  # fewer than a map has, even with each edge listed once
@@ -37,7 +37,7 @@ class Column:
     @cached_property
     def areas(self) -> pd.Index:
         """The data's ids that occur in the column."""
-        return self.ids[self.ids.isin(self.values)]
+        return self.ids[self.values.get_indexer(self.ids) >= 0]
 
     @cached_property
     def is_zero_or_one(self) -> bool:
@@ -87,8 +87,8 @@ def find_ends(columns: list[Column], id_name: Heading) -> Pair:
 
 def is_mutual(pair: Pair) -> bool:
     """Whether nearly every edge is listed both ways, leaving aside those that lead off the listed map."""
-    links = from_pairs(pair[0].filled, pair[1].cells)
-    in_data = links.areas.isin(pair[0].ids)
+    links = from_spelled_pairs(pair[0].filled, pair[1].cells)
+    in_data = pair[0].ids.get_indexer(links.areas) >= 0
     positions = np.arange(len(links.areas))
     on_both_sides = np.isin(positions, links.first) & np.isin(positions, links.second)
     on_the_map = in_data | on_both_sides
@@ -135,11 +135,11 @@ def _holds_the_data(pair: Pair) -> bool:
 
 
 def _could_hold_areas(column: Column, candidates: list[Column]) -> bool:
-    """Not if it has fractions unlike the ids, or too few values, or so many that they number the rows."""
+    """Not if it has fractions unlike the ids, or too few of the ids, or numbers the rows."""
     if column.is_zero_or_one or (column.has_fractions and not _has_fractions(column.ids)):
         return False
     most_areas = max(len(other.areas) for other in candidates)
-    if len(column.values) < most_areas / 4:
+    if len(column.areas) < most_areas / 4:
         return False
     repeating = [len(other.values) for other in candidates if len(other.values) < len(other.cells)]
     never_repeats = len(column.values) == len(column.cells)
@@ -164,7 +164,7 @@ def _by_elimination(columns: list[Column], candidates: list[Column], id_name: He
     """The two columns that are left when names and symmetry do not settle it, if nothing speaks against them."""
     plausible = [column for column in candidates if _could_hold_areas(column, candidates)]
     neighbors = [column for column in plausible if column.heading.is_neighbor]
-    areas = [column for column in plausible if column.heading == id_name and id_name.words]
+    areas = [column for column in plausible if column.heading.names_an_area(id_name)]
     if len(neighbors) == 1 and len(areas) == 1 and neighbors != areas:
         plausible = [column for column in plausible if column in neighbors + areas]
     if len(plausible) < 2 and not any(_holds_the_data((column, column)) for column in candidates):
@@ -180,7 +180,7 @@ def _by_elimination(columns: list[Column], candidates: list[Column], id_name: He
     others = [column for column in columns if column not in plausible and not column.is_zero_or_one]
     neighbor_is_elsewhere = not neighbors and any(column.heading.is_neighbor for column in others)
     ends_are_elsewhere = any(is_mutual(pair) for pair in combinations(columns, 2))
-    shared = left.values.isin(right.values).sum()
+    shared = len(left.values.intersection(right.values))
     unlike = shared < min(len(left.values), len(right.values)) / 2
     if neighbor_is_elsewhere or ends_are_elsewhere or unlike:
         _ask(columns)

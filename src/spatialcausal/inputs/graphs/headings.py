@@ -15,6 +15,7 @@ _NEIGHBOR |= _words("adjacent adj")
 # Words that mark the ends only as a pair, with the rest of the two names the same.
 _PAIRED = [("i", "j"), ("a", "b"), ("u", "v"), ("o", "d"), ("row", "col"), ("row", "column"), ("1", "2")]
 _ID = _words("id code fips geoid name key")
+_PLACE = _words("area region county district tract zone unit node")
 _WEIGHT = _words("weight weights wt wgt w wij")
 _YES_OR_NO = _words("neighbor neighbour neighbors neighbours adjacent adjacency adj contig contiguous contiguity")
 _YES_OR_NO |= _words("touch touches touching border borders link linked edge connected queen rook value freq x data")
@@ -68,6 +69,10 @@ class Heading:
     @property
     def unnumbered(self) -> tuple[str, ...]:
         return tuple(word for word in self.words if not word.isdecimal())
+
+    def names_an_area(self, id_name: "Heading") -> bool:
+        """Whether it is called as the data's id column is, or just `county`, `area_id` or the like."""
+        return bool(self.words) and (self == id_name or (_PLACE | _ID).issuperset(self.words))
 
     def mentions(self, other: "Heading") -> bool:
         return bool(other.words) and set(other.words) <= set(self.words)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ from scipy import sparse
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError
 from spatialcausal.inputs.tables.columns import identifiers
+
+Label = TypeVar("Label")
 
 WEIGHTS_NOTE = "Neighbour weights were read as yes or no."
 
@@ -55,14 +58,18 @@ def counted(size: int, start: int) -> pd.Index:
 
 def from_pairs(first: Iterable[object], second: Iterable[object]) -> Links:
     """Links from the labels at the two ends of each edge. A pair with one end blank names an island."""
-    labels = pd.concat([identifiers(first), identifiers(second)], ignore_index=True)
-    codes, areas = pd.factorize(labels)
+    return from_spelled_pairs(identifiers(first), identifiers(second))
+
+
+def from_spelled_pairs(first: pd.Series, second: pd.Series) -> Links:
+    """The same, for labels that have been through `identifiers`."""
+    codes, areas = pd.factorize(pd.concat([first, second], ignore_index=True))
     first_code, second_code = codes.reshape(2, -1)
     complete = (first_code >= 0) & (second_code >= 0)
     return Links(pd.Index(areas), first_code, second_code).only(complete)
 
 
-def from_lists(neighbors: Mapping[object, Iterable[object]]) -> Links:
+def from_lists(neighbors: Mapping[Label, Iterable[object]]) -> Links:
     """Links from each area's list of neighbours, or its dictionary of their weights."""
     first: list[object] = []
     second: list[object] = []

@@ -37,12 +37,11 @@ def from_bare_matrix(weights: Array | sparse.sparray) -> Links:
 def is_matrix(table: pd.DataFrame, ids: pd.Index) -> bool:
     """Whether most columns stand for areas, going by the header."""
     rows, width = table.shape
-    if width < _FEWEST_AREAS:
+    is_square = width - rows in (0, 1, 2)  # up to two columns of labels
+    if width < _FEWEST_AREAS or not (is_square or width > _WIDEST_EDGE_LIST):
         return False
     names_areas = ids.isin(_as_areas(table.columns, ids)).sum() > min(width, len(ids)) / 2
-    if width - rows in (0, 1, 2):  # up to two columns of labels
-        return names_areas or _counts_the_columns(table.columns[-rows:]) or _header_is_a_row(table)
-    return width > _WIDEST_EDGE_LIST and (names_areas or _header_is_a_row(table))
+    return names_areas or _counts_the_columns(table.columns[-rows:]) or _header_is_a_row(table)
 
 
 def from_matrix_table(table: pd.DataFrame, ids: pd.Index) -> Links:
@@ -129,10 +128,11 @@ def _header_is_a_row(table: pd.DataFrame) -> bool:
     labels = table.columns[1:]  # the first may be a row's id
     if not all(isinstance(label, str) and _weight_in(label) is not None for label in labels):
         return False
-    has_blanks = pd.isna([_weight_in(label) for label in labels]).any()
+    weights = pd.Series([_weight_in(label) for label in labels], dtype=float).fillna(0)
+    mostly_repeats = weights.duplicated(keep=False).mean() > 0.5
     starts_at_zero = _weight_in(table.columns[0]) == 0 and not _counts_the_columns(table.columns)
     is_one_row_short = table.shape[1] == len(table) + 1
-    return has_blanks or labels.has_duplicates or (starts_at_zero and is_one_row_short)
+    return mostly_repeats or (starts_at_zero and is_one_row_short)
 
 
 def _weight_in(label: Hashable) -> float | None:
