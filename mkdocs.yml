@@ -38,7 +38,12 @@ nav:
       - docs/simulators.md
   - Use:
       - docs/inputs.md
+      - docs/tables.md
+      - docs/formulas.md
+      - docs/places.md
+      - docs/neighbours.md
       - docs/fitting.md
+      - docs/checks.md
       - docs/saved-fits.md
       - docs/api.md
   - Evidence:

@@ -9,8 +9,9 @@ if TYPE_CHECKING:
     from spatialcausal import border, confounding, regression, report, simulate
     from spatialcausal.inference.checks import Check
     from spatialcausal.inference.fitting import attach, best_fit, fit
-    from spatialcausal.inference.storage import load, save
+    from spatialcausal.inference.storage import save
     from spatialcausal.inputs.tables.reading import read_table
+    from spatialcausal.saved.opening import load
 
 __version__ = "0.1.0"
 
@@ -38,7 +39,7 @@ _HOMES = {
     "attach": "inference.fitting",
     "best_fit": "inference.fitting",
     "fit": "inference.fitting",
-    "load": "inference.storage",
+    "load": "saved.opening",
     "read_table": "inputs.tables.reading",
     "save": "inference.storage",
 }

@@ -20,7 +20,8 @@ MAY_IMPORT = {
     "inputs": set(),
     "inference": {"gaussian"},
     **dict.fromkeys([*QUESTIONS, "simulate"], FOUNDATIONS),
-    "report": QUESTIONS | FOUNDATIONS,
+    "saved": FOUNDATIONS,
+    "report": {"saved"} | QUESTIONS | FOUNDATIONS,
     "cli": {"report"} | QUESTIONS | FOUNDATIONS,
 }
 

@@ -31,6 +31,7 @@ def test_the_current_format_has_a_fit_of_each_kind():
 
 
 @saved()
+@pytest.mark.filterwarnings("error::spatialcausal.InputWarning")
 def test_it_opens_and_reports_what_it_did_when_saved(file, tmp_path):
     sc.report.write(sc.load(file), tmp_path)
     then, now = (pd.read_csv(path, index_col=0) for path in (file.with_suffix(".csv"), tmp_path / "summary.csv"))
@@ -58,6 +59,33 @@ def test_the_weights_still_give_the_estimate(file):
 def test_the_confounder_is_still_on_the_map(file):
     table = confounding.confounder_summary(sc.load(file))
     assert len(table) == 40 and table.area.sum() == pytest.approx(1e6, rel=0.01) and (table["sd"] > 0).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("border_interaction", "north:age involves north"),
+        ("border_wrong_side", "units are on the wrong side"),
+        ("border_doubled", "40 of its rows repeat"),
+        ("border_code", "out holds -666666666"),
+        ("border_geocodes", r"2 of its units are at \(0, 0\)"),
+        ("regression_booleans", "True or False"),
+        ("regression_date_line", "date line"),
+        ("regression_panel", "same polygon"),
+        ("confounding_square", r"I\(age \*\* 2\) involves age"),
+        ("confounding_zeros", "allowed to be 0"),
+        ("confounding_restriction", "break the restriction"),
+    ],
+)
+def test_a_fit_that_a_corrected_fault_affects_says_so(name, words):
+    with pytest.warns(sc.InputWarning, match=f"saved by release 1.*{words}") as caught:
+        sc.load(FOLDER / "faults_of_format_1" / f"{name}.nc")
+    assert len(caught) == 1
+
+
+def test_its_report_says_so_too(tmp_path):
+    answer = sc.report.write(sc.load(FOLDER / "faults_of_format_1" / "border_wrong_side.nc"), tmp_path)
+    assert "wrong side" in answer and "Caution: Saved by an earlier release" in (tmp_path / "report.html").read_text()
 
 
 def new_fits():

@@ -85,6 +85,8 @@ def even_noise_check(residuals: Array, shares: Array, sd: float, arms: dict[str,
         follows_weights = stats.pearsonr(shares, np.abs(residuals), alternative="greater").pvalue < _LEVEL / 2
 
     consequence = f"Allowing for that, the effect's sd is about {sd * widening:.3g}, where the model gives {sd:.3g}."
+    if abs(widening - 1) < 0.1:
+        consequence = "That hardly changes this effect's sd, but the model weights the units less well than it could."
     if arms_differ:
         cause = f"The noise's spread is {ratio:.2g} times as great for {spreads.idxmax()} as for {spreads.idxmin()}."
     elif follows_weights:

@@ -28,8 +28,8 @@ def save(idata: ArvizData, path: str | os.PathLike[str]) -> None:
     write_together({Path(path): content})
 
 
-def load(path: str | os.PathLike[str]) -> ArvizData:
-    """Read a saved fit into memory. Nothing stored in the file is evaluated."""
+def read_fit(path: str | os.PathLike[str]) -> ArvizData:
+    """The fit in a file, in memory. A foreign, damaged or partial file is refused."""
     path = Path(path)
     if not path.is_file():
         raise InputError(f"There is no file at {path}.")

@@ -32,12 +32,11 @@ def screen(
     sentences = [describe_codes(values[keep], name) for name, values in measurements.items()]
 
     table = pd.DataFrame(parsed.table)[keep]
-    outcomes = _row_codes(table[parsed.outcome_columns])
     others = [table[parsed.covariate_columns].reset_index(drop=True)]
     others += [pd.DataFrame(values[keep]) for values in numbers.values()]
     if points is not None:
         others.append(pd.DataFrame(points[keep]))
-    repeats = repeated_rows(outcomes, _row_codes(pd.concat(others, axis=1))) or _repeated_records(table)
+    repeats = repeated_rows(table[parsed.outcome_columns], pd.concat(others, axis=1)) or _repeated_records(table)
     sentences.append(describe_repeats(repeats))
 
     found = [sentence for sentence in sentences if sentence]
@@ -96,12 +95,14 @@ def describe_codes(values: Array, name: Any) -> str:
     )
 
 
-def repeated_rows(outcomes: Array, settings: Array) -> int:
-    """How many rows repeat an earlier one, or 0 if chance explains them. Both arguments are integer labels.
+def repeated_rows(outcome: pd.DataFrame | Array, setting: pd.DataFrame | Array) -> int:
+    """How many rows repeat an earlier one, or 0 if chance explains them. Both arguments have a row for each unit.
 
     Two rows with the same setting (place, treatment and covariates) share their outcome by chance about as often as
     any two rows do. Neighbours are more alike than that, so three times as often is allowed.
     """
+    outcomes = _row_codes(pd.DataFrame(outcome))
+    settings = _row_codes(pd.DataFrame(setting))
     both = _row_codes(pd.DataFrame({"outcome": outcomes, "setting": settings}))
     all_pairs = len(outcomes) * (len(outcomes) - 1) / 2
     by_chance = 3 * _matching_pairs(settings) * _matching_pairs(outcomes) / max(all_pairs, 1)

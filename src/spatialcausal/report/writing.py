@@ -1,6 +1,7 @@
 """Writing the three result files."""
 
 import os
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -8,11 +9,13 @@ from typing import Any
 import pandas as pd
 
 from spatialcausal.errors import InputError, require_choice
+from spatialcausal.inference.checks import Check
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.storage import to_bytes, write_together
 from spatialcausal.progress import step
 from spatialcausal.report.page import Page, render
+from spatialcausal.saved.faults import old_faults
 
 
 def write(idata: ArvizData, directory: str | os.PathLike[str], *, thorough: bool = False) -> str:
@@ -28,6 +31,8 @@ def write(idata: ArvizData, directory: str | os.PathLike[str], *, thorough: bool
     page: Page = import_module(f"{__package__}.{record.meta['question']}").page(
         idata, **{"thorough": True} if thorough else {}
     )
+    faults = [Check("Saved by an earlier release", "warn", fault, pd.DataFrame()) for fault in old_faults(record)]
+    page = replace(page, checks=[*faults, *page.checks])
     with step("Writing the report"):
         write_together({
             directory / "posterior.nc": to_bytes(idata),
