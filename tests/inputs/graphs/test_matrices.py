@@ -73,6 +73,6 @@ def test_a_matrix_of_a_much_wider_map(grid):
 
 
 def test_a_header_with_a_blank_is_not_a_row_of_weights(grid):
-    text = pd.DataFrame(grid.matrix, COUNT, ["", *COUNT[1:]]).to_csv()
+    text = pd.DataFrame(grid.matrix, COUNT, ["", *COUNT[1:]]).to_csv(index_label="id")
     with pytest.raises(InputError, match="match nothing"):
         grid.read(grid.file("w.csv", text))

@@ -20,7 +20,7 @@ def read_stored_matrix(path: Path) -> Links:
         elif suffix == ".npy":
             matrix = np.load(path, allow_pickle=False)
         else:
-            matrix = io.mmread(path)
+            matrix = io.mmread(path, spmatrix=False)
     except (ValueError, KeyError, OSError, EOFError, BadZipFile) as error:
         raise InputError(f"{path} cannot be read as a matrix ({error}). Export it again.") from None
     return from_bare_matrix(matrix)
