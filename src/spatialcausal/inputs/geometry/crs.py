@@ -25,6 +25,8 @@ def parse_crs(crs: Any) -> pyproj.CRS | None:
 def transformed(points: Array, source: pyproj.CRS | None, target: pyproj.CRS | None) -> Array:
     """Points of shape (n, 2), east then north, in another CRS. Those that it cannot hold are infinite."""
     transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
+    if len(points) == 1:  # pyproj would make a scalar of the array, which NumPy deprecates
+        return np.array([transformer.transform(*points[0])])
     return np.column_stack(transformer.transform(*points.T))
 
 

@@ -64,8 +64,9 @@ def _stem(label: Any, endings: tuple[str, ...]) -> str | None:
 
 def _columns_called(table: pd.DataFrame, words: tuple[str, ...]) -> list[Any]:
     """Columns called one of the words or, failing that, ending in one."""
-    exact = [label for label in table.columns if _folded(label) in words]
-    return exact or [label for label in table.columns if _stem(label, words) is not None]
+    labels = table.columns.unique()
+    exact = [label for label in labels if _folded(label) in words]
+    return exact or [label for label in labels if _stem(label, words) is not None]
 
 
 def _are_coordinates(table: pd.DataFrame, east: Any, north: Any) -> bool:
