@@ -149,6 +149,13 @@ def test_a_table_of_neighbours_is_a_map_only_if_it_holds_polygons():
     assert as_areas(pd.DataFrame({"from": [1], "to": [2], "wkt": [LINE.wkt]})) is None
 
 
+def test_a_border_may_be_a_column_of_its_vertices():
+    table = SIDES.assign(lon=DENVER[:, 0], lat=DENVER[:, 1])
+    vertices = pd.DataFrame({"wkt": shapely.to_wkt(shapely.points(LINE.coords))})
+    design = border.Design.from_treatment(table, "t", border=vertices)
+    assert design.border["length"].sum() == pytest.approx(34_310, rel=1e-3)
+
+
 def test_encoded_geometry_that_needs_the_user():
     points = shapely.to_wkt(shapely.points(DENVER))
     with pytest.raises(sc.InputError, match="Several columns hold geometry: home, work"):

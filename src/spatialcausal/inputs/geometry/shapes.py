@@ -13,7 +13,7 @@ import xarray as xr
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, warn
 from spatialcausal.inputs.geometry.crs import DEGREES, is_mislabelled
-from spatialcausal.inputs.geometry.encoded import decode, geometry_of, holds_shapes
+from spatialcausal.inputs.geometry.encoded import decode, geometry_of, has_own_geometry, holds_shapes
 from spatialcausal.inputs.geometry.sources import read_source
 from spatialcausal.inputs.tables.columns import require_moderate
 from spatialcausal.inputs.tables.reading import as_table, row_names
@@ -29,7 +29,8 @@ def as_shapes(shapes: ShapesLike, what: str) -> tuple[Array, pyproj.CRS | None]:
     if geometry is None:
         table = as_table(shapes)
         geometry = geometry_of(table)
-        if geometry is None and what == "border":
+        lists_vertices = geometry is None or (not has_own_geometry(table) and (geometry.geom_type == "Point").all())
+        if what == "border" and lists_vertices:
             return _line_through_rows(table)
         if geometry is None:
             raise InputError(f"There is no geometry in the {what}. Use a GeoPackage, GeoJSON or shapefile.")
