@@ -117,16 +117,22 @@ def _two_arms(treated_sd: float) -> Builder:
     return build
 
 
-def _measurements(*, growth: float = 0.0, unit: float = 1.0, priors: str = "default") -> Builder:
+def _measurements(growth: float) -> Builder:
     """A CAR confounder, and further noise whose log sd rises by `growth` for each sd of the exposure."""
 
     def build(rng: np.random.Generator) -> pm.Model:
         data = _areas(rng, "gaussian", spatial=True)
         noise = 0.4 * np.exp(growth * data["exposure"] / data["exposure"].std()) * rng.normal(size=AREAS)
-        data["outcome"] = unit * (data["outcome"] + noise)
-        return confounding.spatial_car(FORMULA, _design(data), family="gaussian", priors=priors)
+        data["outcome"] += noise
+        return confounding.spatial_car(FORMULA, _design(data), family="gaussian")
 
     return build
+
+
+def _large_units(rng: np.random.Generator) -> pm.Model:
+    data = _areas(rng, "gaussian")
+    data["outcome"] *= 1000
+    return confounding.nonspatial(FORMULA, _design(data), family="gaussian", priors="published")
 
 
 def _tight_prior(rng: np.random.Generator) -> pm.Model:
@@ -150,7 +156,7 @@ OVERDISPERSED = "negative binomial counts, suppressed below 10, fitted as Poisso
 UNEVEN_CHANCES = "binomial counts with an area effect that the model lacks"
 NOISY_ARM = "the exposed fifth have twice the noise sd"
 GROWING_NOISE = "noise that grows with the exposure, with a CAR confounder"
-LARGE_UNITS = "published priors on an outcome in thousands, with a CAR confounder"
+LARGE_UNITS = "published priors on an outcome with an effect of 300"
 TIGHT_PRIOR = "a Normal(0, 0.03) prior on an effect of 0.3"
 SEPARATED = "no cases among the exposed"
 
@@ -159,12 +165,12 @@ SCENARIOS: dict[str, Callable[[int], ArvizData]] = {
     CONFOUNDED_COUNTS: Scenario(_confounded_counts),
     PROPORTIONS: Scenario(_proportions(spatial=False)),
     TWO_ARMS: Scenario(_two_arms(1.0)),
-    MEASUREMENTS: Scenario(_measurements()),
+    MEASUREMENTS: Scenario(_measurements(growth=0.0)),
     OVERDISPERSED: Scenario(_suppressed_counts("negative_binomial")),
     UNEVEN_CHANCES: Scenario(_proportions(spatial=True)),
     NOISY_ARM: Scenario(_two_arms(2.0)),
     GROWING_NOISE: Scenario(_measurements(growth=0.6)),
-    LARGE_UNITS: Scenario(_measurements(unit=1000.0, priors="published")),
+    LARGE_UNITS: Scenario(_large_units),
     TIGHT_PRIOR: Scenario(_tight_prior),
     SEPARATED: Scenario(_separated),
 }

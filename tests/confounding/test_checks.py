@@ -83,6 +83,22 @@ def test_published_priors_suit_only_small_units(unit, verdict):
     assert found.verdict == verdict and ("--priors default" in found.sentence) == (verdict == "warn")
 
 
+def test_the_default_prior_decides_when_the_exposed_have_no_cases():
+    exposed = np.arange(AREAS) < 100
+    table = pd.DataFrame({"z": exposed, "y": np.where(exposed, 0, np.arange(AREAS) % 3)})
+    model = confounding.nonspatial("y ~ 1", confounding.Design(table, "z"))
+    grid = np.linspace(-30, 0, 3000)  # the unexposed have a rate of 1
+    chances = stats.poisson.pmf(0, 100 * np.exp(grid)) * stats.norm.pdf(grid, 0, 2.5 / exposed.std())
+    effect = np.random.default_rng(0).choice(grid, DRAWS, p=chances / chances.sum())
+    found = check(fit_with(model, effect=effect, intercept=effect / 3), PRIORS)
+    assert found.verdict == "warn" and "the default prior on effect" in found.sentence
+
+
+def test_a_noise_sd_fixed_at_the_wrong_size_is_named():
+    found = check(conjugate_fit(line(), {}, noise=0.25), PRIORS)
+    assert found.verdict == "warn" and "your prior on sigma_noise" in found.sentence
+
+
 def test_checks_that_cannot_run_are_listed_and_others_are_not():
     idata = conjugate_fit(line(), {})
     assert list(page(idata).not_run) == ["Residual autocorrelation"]

@@ -16,7 +16,7 @@ DISPERSION = "Dispersion"
 EVEN_NOISE = "Even noise"
 
 _DRAWS = 200
-_LEVEL = 0.01
+_LEVEL = 0.005
 _NOTABLE_VARIANCE_RATIO = 1.2  # an interval that is a tenth too narrow
 _NOTABLE_SD_RATIO = 1.25
 _FEWEST_AREAS = 10
@@ -113,14 +113,15 @@ def even_noise_check(study: Study) -> Check:
     exposure = study.exposure[seen]
     if seen.sum() < _FEWEST_AREAS or np.ptp(exposure) == 0:
         raise InputError(f"It needs an outcome in {_FEWEST_AREAS} or more areas that differ in their exposure.")
-    rows = _some_draws(study)
-    mean, sd = predictor_given_neighbors(study, rows)
-    errors = (study.outcome.y - mean)[:, seen]
-    variances = (sd**2 + study.scale_draws()[rows, None] ** 2)[:, seen]
-    squares = np.mean(errors**2 / variances, axis=0)
-
     percentiles = (stats.rankdata(exposure) - 0.5) / len(exposure)
-    p_value = _trend_p_value(np.sqrt(squares), special.ndtri(percentiles))
+    scores = special.ndtri(percentiles)
+    residuals = standardised_residuals(study)
+    # A line that misses the mean would otherwise pass for noise at both ends.
+    curves = np.column_stack([np.ones(len(scores)), stats.zscore(exposure), scores**2])
+    trend = curves @ np.linalg.lstsq(curves, residuals.mean(axis=0), rcond=1e-8)[0]
+    squares = np.mean((residuals - trend) ** 2, axis=0)
+
+    p_value = _trend_p_value(np.sqrt(squares), scores)
     groups = pd.DataFrame({"exposure": exposure, "square": squares}).groupby(np.floor(4 * percentiles))
     table = pd.DataFrame(
         {
@@ -143,6 +144,16 @@ def even_noise_check(study: Study) -> Check:
         "Transform the outcome, as with log(), or if it is a rate, fit the counts with expected or trials."
     )
     return Check(EVEN_NOISE, "warn", sentence, table)
+
+
+def standardised_residuals(study: Study) -> Array:
+    """Each Gaussian outcome less its prediction from its neighbours, in the model's sds, as some draws × areas."""
+    seen = study.outcome.status == OBSERVED
+    rows = _some_draws(study)
+    mean, sd = predictor_given_neighbors(study, rows)
+    errors = (study.outcome.y - mean)[:, seen]
+    variances = (sd**2 + study.scale_draws()[rows, None] ** 2)[:, seen]
+    return errors / np.sqrt(variances)
 
 
 def _trend_p_value(sizes: Array, scores: Array) -> float:

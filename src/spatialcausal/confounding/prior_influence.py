@@ -7,12 +7,15 @@ Raise one factor p of the prior to a power α. At α = 1, the posterior mean of 
 so the draws alone tell what halving or doubling that prior's weight would do.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from spatialcausal.arrays import Array
+from spatialcausal.confounding.noise_checks import standardised_residuals
 from spatialcausal.confounding.prior_densities import (
-    PriorTerm,
+    Origin,
     own_prior_names,
     own_prior_table,
     prior_constants,
@@ -27,10 +30,12 @@ from spatialcausal.inference.checks import Check
 PRIOR_INFLUENCE = "Influence of the priors"
 
 _LARGEST_SHIFT = 0.5  # posterior sds
+_LARGEST_VAGUE_SHIFT = 0.2
 _LARGEST_STRETCH = 0.2  # of the log sd. A normal prior with 40% of the precision gives this.
 _BATCHES = 20
 _WALL_REACH = 0.25  # posterior sds
 _MOST_AT_WALL = 0.05
+_WRONG_SCATTER = 1.5
 _CRUSHED_SIGMA = 0.25  # of the value at which the confounder would explain the whole residual
 
 _WHOSE = {"default": "the default prior", "published": "the published prior", "own": "your prior"}
@@ -43,6 +48,12 @@ _REMEDIES = {
 }
 
 
+class Finding(NamedTuple):
+    subject: str
+    origin: Origin
+    what: str  # what that prior does to the effect
+
+
 def prior_influence_check(study: Study) -> Check:
     terms = prior_terms(study)
     effect = study.record.flat("effect")
@@ -50,20 +61,27 @@ def prior_influence_check(study: Study) -> Check:
     log_scatter = np.log(_residual_sd(study))
 
     rows = {}
-    findings: list[tuple[PriorTerm, str]] = []
+    findings = []
     for term in terms:
         shift, least_shift = _covariance(standardised, term.log_density)
         stretch, least_stretch = _covariance(standardised**2 / 2, term.log_density)
         # A prior at odds with the data widens the interval by inflating the noise, which is measured more exactly.
         least_inflation = _covariance(log_scatter, term.log_density)[1]
         rows[term.subject] = {"origin": term.origin, "shift_in_sds": shift, "change_in_log_sd": stretch}
-        if least_shift > _LARGEST_SHIFT:
-            findings.append((term, f"pulls it {'up' if shift > 0 else 'down'} by {abs(shift):.1f} sds or more"))
+        # The default prior on the effect is so wide that any real pull means the data set no limit on one side.
+        unbounded = (term.subject, term.origin) == ("effect", "default") and abs(shift) > _LARGEST_VAGUE_SHIFT
+        if unbounded or least_shift > _LARGEST_SHIFT:
+            what = f"pulls it {'up' if shift > 0 else 'down'}"
         elif max(least_stretch, least_inflation) > _LARGEST_STRETCH:
-            findings.append((term, "sets the width of its interval"))
+            what = "sets the width of its interval"
         elif term.subject == "effect" and term.origin == "own" and _piles_at_a_bound(study):
-            findings.append((term, "cuts off values that the data allow"))
-    findings = findings or _crushed_confounder(study, terms)
+            what = "cuts off values that the data allow"
+        elif term.subject == "rho" and _stands_in_for_rho(study):
+            what = "says how much confounding there is, and the data add little"
+        else:
+            continue
+        findings.append(Finding(term.subject, term.origin, what))
+    findings = findings or _crushed_confounder(study) or _wrong_scatter(study)
 
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("prior on")
     if not findings:
@@ -71,9 +89,9 @@ def prior_influence_check(study: Study) -> Check:
         sentence = f"No prior has a clear hold on the effect: the strongest moves it by about {largest:.2f} sds."
         return Check(PRIOR_INFLUENCE, "pass", sentence, table)
     # The default priors are scaled to the data, so beside another they only resist the misfit that it causes.
-    findings = [finding for finding in findings if finding[0].origin != "default"] or findings
-    clauses = [f"{_WHOSE[term.origin]} on {term.subject} {what}" for term, what in findings]
-    remedies = [remedy for origin, remedy in _REMEDIES.items() if any(term.origin == origin for term, _ in findings)]
+    findings = [finding for finding in findings if finding.origin != "default"] or findings
+    clauses = [f"{_WHOSE[origin]} on {subject} {what}" for subject, origin, what in findings]
+    remedies = [_REMEDIES[origin] for origin in sorted({finding.origin for finding in findings})]
     sentence = f"A prior, not the data alone, decides the effect: {listing(clauses, 4)}. {' '.join(remedies)}"
     return Check(PRIOR_INFLUENCE, "warn", sentence, table)
 
@@ -110,18 +128,42 @@ def _piles_at_a_bound(study: Study) -> bool:
     return bool(np.mean(distances < _WALL_REACH * effect.std()) > _MOST_AT_WALL)
 
 
-def _crushed_confounder(study: Study, terms: list[PriorTerm]) -> list[tuple[PriorTerm, str]]:
-    """A prior that holds sigma_u far too low switches the confounder off, and no small change turns it on again."""
-    if not study.has_confounder:
+def _stands_in_for_rho(study: Study) -> bool:
+    """A tight prior on rho acts like a fixed value: no small change to it matters, yet it chooses the adjustment."""
+    prior_sd = np.std(study.record.meta["rho_prior"])
+    phi_u, phi_z = study.record.flat("phi_u"), study.record.flat("phi_z")
+    default_sd = np.sqrt(np.mean((1 - phi_u) * (1 - phi_z)) / 3)
+    return bool(prior_sd < default_sd / 2 and study.record.flat("rho").std() > prior_sd / 2)
+
+
+def _chosen_scales(study: Study, names: tuple[str, ...]) -> list[str]:
+    """Those of `names` to which the user gave a prior or a value."""
+    return [name for name in names if name in (*own_prior_names(study), *study.record.meta["fixed"])]
+
+
+def _wrong_scatter(study: Study) -> list[Finding]:
+    """A very tight prior on a Gaussian outcome's scales shows only as residuals of the wrong size."""
+    chosen = _chosen_scales(study, ("sigma_noise", "sigma_u"))
+    if study.outcome.family != "gaussian" or not chosen:
         return []
-    if "sigma_u" in own_prior_names(study):
-        suspects = [term for term in terms if term.subject == "sigma_u"]
-    else:
-        published = [term for term in terms if term.origin == "published"]
-        suspects = [term for term in published if term.subject in ("sigma_u", "the precision's condition number")]
+    residuals = standardised_residuals(study.complete)
+    ratio = np.sqrt(np.mean(residuals**2))
+    by_chance = 3 / np.sqrt(2 * residuals.shape[1])
+    if abs(np.log(ratio)) < max(np.log(_WRONG_SCATTER), by_chance):
+        return []
+    what = f"sets the width of its interval, as the residuals are {ratio:.2g} times the size that it implies"
+    return [Finding(" and ".join(chosen), "own", what)]
+
+
+def _crushed_confounder(study: Study) -> list[Finding]:
+    """A prior that holds sigma_u far too low switches the confounder off, and no small change turns it on again."""
+    chosen = _chosen_scales(study, ("sigma_u",))
+    if not study.has_confounder or (study.record.meta["preset"] == "default" and not chosen):
+        return []
     highest = np.quantile(study.record.flat("sigma_u"), 0.975)
-    if not suspects or highest > _CRUSHED_SIGMA * prior_constants(study)["sigma_u_scale"]:
+    if highest > _CRUSHED_SIGMA * prior_constants(study)["sigma_u_scale"]:
         return []
     if not misses_outcome_pattern(study.complete):
         return []
-    return [(suspects[0], f"holds sigma_u below {highest:.3g}, too small to adjust for the outcome's spatial pattern")]
+    what = f"holds it to {highest:.3g} or less, too small to adjust for the outcome's spatial pattern"
+    return [Finding("sigma_u", "own" if chosen else "published", what)]
