@@ -18,7 +18,7 @@ CASES = [
     *({"variant": name, "published": True} for name in ("spatial", "spatial-rs", "affine", "affine-rs")),
     {"censored_below": 12, "log_exposure": True},
     {"family": "gaussian", "knots": 3},
-    {"family": "binomial", "censored_below": 12, "exposure": "exposed"},
+    {"family": "binomial", "censored_below": 12, "censored_from": 1, "exposure": "exposed"},
     {"family": "negative_binomial", "censored_below": 12, "censored_from": 1},
 ]
 

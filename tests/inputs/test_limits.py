@@ -65,7 +65,7 @@ def test_no_label_in_a_csv_starts_a_formula_but_negative_numbers_stay_numbers():
 
 @every_question
 def test_opening_a_fit_does_not_evaluate_its_formula(question, tmp_path):
-    formula = f"price ~ I(open({str(tmp_path / 'evaluated')!r}, 'w').close() or rooms)"
+    formula = f"price ~ I(rooms + open({str(tmp_path / 'evaluated')!r}, 'w').write(''))"
     stored = Record.read(quick_fit(clean(question))).with_meta(formula=formula, outcome=formula[8:])
     sc.save(stored.to_arviz(), tmp_path / "fit.nc")
     sc.report.write(sc.load(tmp_path / "fit.nc"), tmp_path)

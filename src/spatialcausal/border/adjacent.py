@@ -75,4 +75,4 @@ def pairs(idata: ArvizData, *, prob: float = 0.95) -> gpd.GeoDataFrame:
     gaps = [max(line.distance(units[i]) for i in pair) for line, pair in zip(lines, record.meta["pairs"], strict=True)]
     sides = pd.DataFrame(labels[record.meta["pairs"]], table.index, ["first", "second"])
     table = sides.join(table).assign(length=shapely.length(lines), gap=gaps).rename_axis("pair")
-    return gpd.GeoDataFrame(table, geometry=shapely.transform(lines, study.plane.unproject), crs=study.plane.user)
+    return gpd.GeoDataFrame(table, geometry=study.plane.unproject_lines(lines), crs=study.plane.user)

@@ -19,7 +19,11 @@ Fix = Annotated[
     Option(metavar="NAME=VALUE", help="Fix a parameter. Lengths are metres if there is a CRS. Repeatable."),
 ]
 Neighbors = Annotated[
-    Path | None, Option(metavar="FILE", help="Polygons, an edge list or a GAL file, unless DATA has polygons.")
+    Path | None,
+    Option(
+        metavar="FILE",
+        help="Polygons, an edge list, a matrix, or a GAL, GWT, INLA or GeoBUGS file, unless DATA has polygons.",
+    ),
 ]
 Id = Annotated[str | None, Option("--id", metavar="COL", help="The column that matches DATA to the neighbours.")]
 Kernel = Annotated[str, Option(help="matern12, matern32, matern52 or se.")]

@@ -18,6 +18,7 @@ def anchor_sets(points: Array) -> Iterator[tuple[list[int], Array, bool]]:
     The flag is true once every distinct row is an anchor, when the interpolation is exact and the sequence ends.
     """
     distinct, first, inverse = np.unique(points, axis=0, return_index=True, return_inverse=True)
+    inverse = inverse.ravel()  # NumPy 2.0.0 gives it a second axis
     if len(distinct) > 10:
         directions, spreads, _ = np.linalg.svd(distinct - distinct.mean(axis=0), full_matrices=False)
         varies = spreads > 1e-9 * spreads[0]

@@ -32,11 +32,11 @@ def screen(
     sentences = [describe_codes(values[keep], name) for name, values in measurements.items()]
 
     table = pd.DataFrame(parsed.table)[keep]
-    others = [table[parsed.covariate_columns].reset_index(drop=True)]
-    others += [pd.DataFrame(values[keep]) for values in numbers.values()]
+    setting = [_labels(table[label]) for label in parsed.covariate_columns]
+    setting += [values[keep] for values in numbers.values()]
     if points is not None:
-        others.append(pd.DataFrame(points[keep]))
-    repeats = repeated_rows(table[parsed.outcome_columns], pd.concat(others, axis=1)) or _repeated_records(table)
+        setting += list(points[keep].T)
+    repeats = repeated_rows(table[parsed.outcome_columns], np.transpose(setting)) or _repeated_records(table)
     sentences.append(describe_repeats(repeats))
 
     found = [sentence for sentence in sentences if sentence]

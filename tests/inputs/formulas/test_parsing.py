@@ -68,3 +68,17 @@ def test_a_query_forgives_names_as_a_formula_does():
     table = pd.DataFrame({"Fac.Area": [1, 2, 3, 4], " KIND": ["kind", "b", "kind", "kind"], "note": [*"aaab"]})
     query = "np.log(fac.area) > 0 and kind == 'kind' and note.str.contains('a')"
     assert matching_rows(table, query).tolist() == [False, False, True, False]
+
+
+def test_a_query_compares_labels_and_yes_or_no_with_numbers(tmp_path):
+    table = pd.DataFrame({"side": [0, 1, 1], "sold": ["TRUE", "FALSE", "TRUE"]})
+    table.to_stata(tmp_path / "sales.dta", write_index=False, value_labels={"side": {0: "Old", 1: "New"}})
+    table = sc.read_table(tmp_path / "sales.dta")
+    assert matching_rows(table, "side != 1").tolist() == [True, False, False]
+    assert matching_rows(table, "side == 'New' and sold == True").tolist() == [False, False, True]
+
+
+def test_categories_that_differ_only_as_text_stay_apart(tmp_path):
+    (tmp_path / "tracts.csv").write_text("y,tract\n1,1.1\n2,1.10\n3,1.2\n4,1.10\n")
+    covariates = evaluate("y ~ C(tract)", sc.read_table(tmp_path / "tracts.csv"))[1]
+    assert sorted(covariates.values.sum(axis=0)) == [1, 1, 2]

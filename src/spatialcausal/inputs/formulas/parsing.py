@@ -20,7 +20,7 @@ from spatialcausal.inputs.formulas.placeholders import Placeholders
 from spatialcausal.inputs.formulas.terms import Terms
 from spatialcausal.inputs.formulas.treatment import Treatment, recentred
 from spatialcausal.inputs.rows import RowFilter
-from spatialcausal.inputs.tables import columns, numbers
+from spatialcausal.inputs.tables import columns, numbers, spellings
 from spatialcausal.inputs.tables.reading import find_column
 from spatialcausal.memory import require_memory
 
@@ -122,6 +122,8 @@ class ParsedFormula:
             label = self._placeholders.labels[key]
             column = self.table[label]
             declared_category = re.search(rf"(C|factor|character)\(\s*{key}\s*[,)]", side) is not None
+            if declared_category and spellings.merges_names(column):  # 1.1 and 1.10 are two categories
+                column = spellings.as_written(column)
             is_number = pd.api.types.is_numeric_dtype(column)
             if columns.looks_numeric(column) and (is_number or not declared_category):
                 advice = f"Correct it or leave it empty; if the column holds categories, write C({label})."

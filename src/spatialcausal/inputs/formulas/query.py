@@ -2,6 +2,7 @@
 
 import keyword
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,11 @@ import pandas as pd
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, suggestion
 from spatialcausal.inputs.formulas.placeholders import STRING
-from spatialcausal.inputs.tables import columns
+from spatialcausal.inputs.tables import columns, labels
 
 _TOKEN = rf"{STRING}|`(?P<quoted>[^`]+)`|(?<![\w.])(?P<name>[^\W\d][\w.]*+)(?!\()"
+# pandas 2 takes anything with an `ndim` for an array.
+_NUMPY = SimpleNamespace(**{name: value for name, value in vars(np).items() if name != "ndim"})
 
 
 def matching_rows(table: pd.DataFrame, query: str) -> Array:
@@ -19,7 +22,7 @@ def matching_rows(table: pd.DataFrame, query: str) -> Array:
     expression = _with_exact_names(table, query)
     try:
         with np.errstate(all="ignore"):
-            result = pd.DataFrame(table).eval(expression, engine="python", resolvers=[{"np": np}])
+            result = _as_compared(table, expression).eval(expression, engine="python", resolvers=[{"np": _NUMPY}])
     except Exception as error:  # the user's own expression can raise anything
         raise InputError(f"The query {query!r} cannot be evaluated: {_reason(table, expression, error)}") from None
     if not (isinstance(result, pd.Series) and pd.api.types.is_bool_dtype(result)):
@@ -39,6 +42,23 @@ def _with_exact_names(table: pd.DataFrame, query: str) -> str:
         return match[0] if label is None else f"`{label}`"
 
     return re.sub(_TOKEN, exact, query)
+
+
+def _as_compared(table: pd.DataFrame, expression: str) -> pd.DataFrame:
+    """The table with numbers for each labelled or yes-or-no column that the query compares with a number or True."""
+    compared = pd.DataFrame(table)
+    value = r"[\[(]?\s*(-?\d|True\b|False\b)"
+    for label in table.columns:
+        name = re.escape(f"`{label}`")
+        if not re.search(rf"{name}\s*([=!<>]=?|in\b|not in\b|\.isin\()\s*{value}", expression):
+            continue
+        numbers = labels.codes(table[label])
+        if numbers is None and not pd.api.types.is_numeric_dtype(table[label]) and columns.is_binary(table, label):
+            numbers = columns.binary(table, label)
+        if numbers is not None:
+            compared = compared.copy()
+            compared[label] = numbers
+    return compared
 
 
 def _reason(table: pd.DataFrame, expression: str, error: Exception) -> str:

@@ -15,6 +15,7 @@ from scipy import sparse
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError
 from spatialcausal.inputs.geometry.coordinates import geometry_of
+from spatialcausal.inputs.geometry.encoded import as_areas
 from spatialcausal.inputs.geometry.places import Places
 from spatialcausal.inputs.graphs.adjacency import Neighbors, stored_adjacency
 from spatialcausal.inputs.graphs.edge_lists import from_edge_list
@@ -43,7 +44,7 @@ def read_neighbors(source: object, table: pd.DataFrame, id_column: str | None, c
         return _from_array(source, table, id_column)
 
     ids = data_ids(table, id_column)
-    given = _read(source, ids, id_column)
+    given = _read(source, ids, id_column, crs)
     if isinstance(given, Links) and is_numbered(given, id_column):
         return by_number(given, table, id_column)
     require_ids(table, id_column)
@@ -60,7 +61,7 @@ def _from_array(matrix: Array | sparse.sparray, table: pd.DataFrame, id_column: 
     return in_row_order(from_bare_matrix(matrix), table, id_column)
 
 
-def _read(source: object, ids: pd.Index, id_column: str | None) -> Links | pd.DataFrame:
+def _read(source: object, ids: pd.Index, id_column: str | None, crs: object) -> Links | pd.DataFrame:
     """The source's links, or its table if that has polygons."""
     if isinstance(source, str | os.PathLike):
         links = read_graph_file(Path(source))
@@ -76,8 +77,9 @@ def _read(source: object, ids: pd.Index, id_column: str | None) -> Links | pd.Da
     elif isinstance(source, pd.Series):
         source = source.to_frame()
     other = as_table(source)
-    if geometry_of(other) is not None:
-        return other
+    areas = as_areas(other, crs)
+    if areas is not None:
+        return areas
     if is_matrix(other, ids):
         return from_matrix_table(other, ids)
     return from_edge_list(other, ids, id_column)
