@@ -5,18 +5,17 @@ package, and the studies that use it check it against `spatialcausal.fit`.
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, special
 
 from spatialcausal.arrays import Array
-from spatialcausal.gaussian.kernels import correlation
+from spatialcausal.gaussian.kernels import KERNELS
 from spatialcausal.inference.hyperparameters import lengthscale_prior
 
 Kernel = Callable[[Array, Array, float], Array]
-MATERN12, SE = partial(correlation, "matern12"), partial(correlation, "se")
+MATERN12, SE = KERNELS["matern12"].correlation, KERNELS["se"].correlation
 RATIOS = np.exp(np.arange(-7, 6, 0.35))
 
 

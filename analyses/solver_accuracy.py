@@ -19,7 +19,8 @@ from spatialcausal import ConvergenceWarning, InputWarning, border, fit
 from spatialcausal.arrays import Array
 from spatialcausal.border.effects import StandardAverages
 from spatialcausal.border.study import Study
-from spatialcausal.gaussian.conditional import Conditional, anchor_at
+from spatialcausal.gaussian.conditioning.conditional import Conditional
+from spatialcausal.gaussian.conditioning.one_draw import anchor_at
 from spatialcausal.inference.hyperparameters import log_draws
 from spatialcausal.inference.recipe import recipe_of
 from spatialcausal.inference.record import Record

@@ -13,7 +13,7 @@ import spatialcausal as sc
 from spatialcausal.confounding import likelihoods
 from spatialcausal.confounding.families import Outcome
 from spatialcausal.confounding.likelihoods import CENSORED, MISSING, OBSERVED
-from spatialcausal.gaussian.spectrum import spectral_rule
+from spatialcausal.gaussian.algebra.graph_spectrum import spectral_rule
 
 IDS = np.arange(6030, 6046)
 POLYGONS = gpd.GeoDataFrame({"fips": IDS}, geometry=squares(4))

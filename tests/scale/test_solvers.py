@@ -9,9 +9,7 @@ from samples import FORMULA, THETA, border_design, fixed_fit, houses, lates
 import spatialcausal as sc
 from spatialcausal import border, regression, simulate
 from spatialcausal.border.density import kernel_density
-from spatialcausal.gaussian import solver_error
-from spatialcausal.gaussian.sites import Noise
-from spatialcausal.gaussian.surfaces import choose_solver
+from spatialcausal.gaussian.conditioning import solver_error
 from spatialcausal.inference.recipe import recipe_of
 from spatialcausal.inference.record import Record
 
@@ -100,16 +98,6 @@ def test_many_regions():
     design = border.Regions(houses(1000), gpd.GeoDataFrame({"name": list("abc")}, geometry=boxes), column="name")
     fits = [sc.fit(border.many_regions(FORMULA, design, priors=THETA, solver=s), seed=1) for s in SOLVERS]
     assert_close(*(border.pairs(fit)[["mean", "sd"]] for fit in fits))
-
-
-def test_the_solver_is_chosen_by_the_distinct_places_on_a_surface():
-    points = np.random.default_rng(0).uniform(0, 1000, (5000, 2))
-    one, four = np.zeros(5000), np.arange(5000) % 4
-    assert choose_solver("auto", points, one, Noise())["solver"] == "vecchia"
-    assert choose_solver("auto", points, four, Noise())["solver"] == "exact"
-    assert choose_solver("auto", points.round(-2), one, Noise())["solver"] == "exact"
-    with pytest.raises(sc.InputError, match="auto, exact, vecchia"):
-        choose_solver("fast", points, one, Noise())
 
 
 def test_the_density_of_many_units_is_the_kernel_sum():

@@ -8,6 +8,7 @@ from scipy import sparse, stats
 from scipy.spatial.distance import cdist
 
 from spatialcausal import simulate
+from spatialcausal.gaussian import kernels
 from spatialcausal.simulate import bands
 
 KERNELS = {
@@ -29,7 +30,7 @@ def test_a_surface_has_its_kernel_s_covariance(kernel):
 @pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize("width", [0.5, 7, 400])
 def test_turning_bands_keep_every_correlation_within_the_promised_error(kernel, width):
-    variances, step = bands.line_spectrum(kernel, width)
+    variances, step = bands.line_spectrum(kernels.KERNELS[kernel], width)
     variances[1:-1] /= 2
     along_a_line = np.fft.irfft(variances, norm="forward")
     lags = np.geomspace(1e-4, width, 200)

@@ -12,7 +12,7 @@ from spatialcausal.border.calibration import default_method, summary_row
 from spatialcausal.border.effects import GROUP, as_dataset, from_dataset, lates_from
 from spatialcausal.border.study import Contrast, Study, Surfaces, model_of
 from spatialcausal.errors import InputError
-from spatialcausal.gaussian.conditional import condition
+from spatialcausal.gaussian.conditioning.conditional import condition
 from spatialcausal.inference.approximations import with_effect_errors
 from spatialcausal.inference.hyperparameters import log_draws
 from spatialcausal.inference.record import Record

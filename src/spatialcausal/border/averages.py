@@ -12,7 +12,7 @@ from spatialcausal.arrays import Array
 from spatialcausal.border.density import kernel_density
 from spatialcausal.border.study import Study
 from spatialcausal.errors import InputError, require_choice, require_positive
-from spatialcausal.gaussian.sites import distinct_rows
+from spatialcausal.gaussian.solvers.sites import distinct_rows
 from spatialcausal.inputs.geometry.polyline import Polyline
 from spatialcausal.inputs.geometry.shapes import ShapesLike, as_shapes, merged_area
 

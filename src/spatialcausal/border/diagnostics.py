@@ -12,7 +12,7 @@ from spatialcausal.border.falsification import covariate_check, density_check, s
 from spatialcausal.border.placebos import placebo_check
 from spatialcausal.border.study import Study
 from spatialcausal.errors import InputError, listing
-from spatialcausal.gaussian.sites import distinct_rows
+from spatialcausal.gaussian.solvers.sites import distinct_rows
 from spatialcausal.inference.checks import Check, fit_checks
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.stack import ArvizData

@@ -13,7 +13,7 @@ from spatialcausal.border.averages import AVERAGES, Average, AverageLike, Weight
 from spatialcausal.border.null import Pair, null_sd, robust_sd
 from spatialcausal.border.study import Study, Surfaces, model_of
 from spatialcausal.errors import ConvergenceWarning, require_choice, warn
-from spatialcausal.gaussian.conditional import TOLERANCE, Conditional, condition
+from spatialcausal.gaussian.conditioning.conditional import TOLERANCE, Conditional, condition
 from spatialcausal.inference.approximations import with_effect_errors
 from spatialcausal.inference.hyperparameters import log_draws
 from spatialcausal.inference.record import Record, flatten

@@ -14,7 +14,7 @@ from spatialcausal.border.regions import Regions
 from spatialcausal.border.study import Study, Surfaces, model_of
 from spatialcausal.errors import warn
 from spatialcausal.gaussian.kernels import DEFAULT_KERNEL
-from spatialcausal.gaussian.surfaces import choose_solver, require_room
+from spatialcausal.gaussian.solvers.choice import choose_solver, require_room
 from spatialcausal.inference.hyperparameters import LogNormal, lengthscale_prior, residual_sd, variance_prior
 from spatialcausal.inference.record import Record
 

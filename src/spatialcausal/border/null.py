@@ -6,8 +6,9 @@ import numpy as np
 
 from spatialcausal.arrays import Array
 from spatialcausal.border.study import Surfaces
-from spatialcausal.gaussian.conditional import Anchor, Conditional
-from spatialcausal.gaussian.sites import indicators
+from spatialcausal.gaussian.conditioning.conditional import Conditional
+from spatialcausal.gaussian.conditioning.one_draw import Anchor
+from spatialcausal.gaussian.solvers.sites import indicators
 
 Pair = tuple[int, int]
 

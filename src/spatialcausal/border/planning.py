@@ -14,8 +14,8 @@ from spatialcausal.border.preparation import prepare
 from spatialcausal.border.study import Study
 from spatialcausal.errors import InputError, require_positive
 from spatialcausal.gaussian.kernels import DEFAULT_KERNEL
-from spatialcausal.gaussian.sites import Noise
-from spatialcausal.gaussian.surfaces import choose_solver
+from spatialcausal.gaussian.solvers.choice import choose_solver
+from spatialcausal.gaussian.solvers.noise import Noise
 from spatialcausal.inference.record import repeated
 
 _NAMES = ("lengthscale", "sigma_spatial", "sigma_noise")

@@ -12,7 +12,8 @@ from spatialcausal.border.calibration import batch_sizes, representative_draws
 from spatialcausal.border.null import null_covariance
 from spatialcausal.border.study import Study
 from spatialcausal.errors import InputError, require_choice, require_count
-from spatialcausal.gaussian.conditional import Conditional, condition, symmetric_root
+from spatialcausal.gaussian.algebra.roots import symmetric_root
+from spatialcausal.gaussian.conditioning.conditional import Conditional, condition
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.memory import require_memory
 from spatialcausal.progress import step

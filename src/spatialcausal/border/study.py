@@ -11,11 +11,11 @@ from scipy import linalg
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError
-from spatialcausal.gaussian.conditional import Target
+from spatialcausal.gaussian.conditioning.one_draw import Target
 from spatialcausal.gaussian.model import LinearModel, Part
-from spatialcausal.gaussian.sites import Noise
-from spatialcausal.gaussian.structure import Field, Readings
-from spatialcausal.gaussian.surfaces import plain_surfaces, surfaces
+from spatialcausal.gaussian.solvers.choice import plain_surfaces, surfaces
+from spatialcausal.gaussian.solvers.noise import Noise
+from spatialcausal.gaussian.solvers.structure import Field, Readings
 from spatialcausal.inference.hyperparameters import log_medians
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.stack import ArvizData

@@ -22,7 +22,7 @@ Neighbors = Annotated[
     Path | None, Option(metavar="FILE", help="Polygons, an edge list or a GAL file, unless DATA has polygons.")
 ]
 Id = Annotated[str | None, Option("--id", metavar="COL", help="The column that matches DATA to the neighbours.")]
-Kernel = Annotated[str, Option(help="matern12, matern32, matern52 or se.")]
+Kernel = Annotated[str, Option(help="Such as matern12 (rough) or se (smooth). A wrong name lists them all.")]
 Solver = Annotated[str, Option(help="For Gaussian processes: exact, vecchia, or auto to choose by size.")]
 BestFit = Annotated[bool, Option("--best-fit", help="Hold the hyperparameters at their best fit, as the papers do.")]
 Thorough = Annotated[

@@ -10,7 +10,7 @@ from spatialcausal.arrays import Array
 from spatialcausal.confounding.joint import Constants
 from spatialcausal.confounding.study import Study
 from spatialcausal.errors import InputError
-from spatialcausal.gaussian.spectrum import neighbor_counts
+from spatialcausal.gaussian.algebra.graph_spectrum import neighbor_counts
 
 _DEFAULT_SD, _PUBLISHED_SD = 2.5, 10.0
 

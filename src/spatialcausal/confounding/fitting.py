@@ -8,8 +8,8 @@ from joblib import cpu_count
 from spatialcausal.arrays import Array
 from spatialcausal.confounding.shortcut import Shortcut, density
 from spatialcausal.confounding.study import Study
-from spatialcausal.gaussian.sparse import SparseCholesky
-from spatialcausal.gaussian.spectrum import neighbor_counts
+from spatialcausal.gaussian.algebra.graph_spectrum import neighbor_counts
+from spatialcausal.gaussian.algebra.sparse_cholesky import SparseCholesky
 from spatialcausal.inference.flat_model import FlatModel
 from spatialcausal.inference.nuts import trace_bytes
 from spatialcausal.inference.recipe import Recipe, Settings

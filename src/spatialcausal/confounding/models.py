@@ -9,7 +9,7 @@ from spatialcausal.confounding.preparation import Transform, prepare
 from spatialcausal.confounding.splines import Spline
 from spatialcausal.confounding.study import Study
 from spatialcausal.errors import InputError
-from spatialcausal.gaussian.spectrum import spectral_rule
+from spatialcausal.gaussian.algebra.graph_spectrum import spectral_rule
 
 if TYPE_CHECKING:
     import pymc as pm

@@ -7,7 +7,7 @@ import numpy as np
 from spatialcausal.arrays import Array
 from spatialcausal.confounding import joint
 from spatialcausal.confounding.study import THETA, Study
-from spatialcausal.gaussian.sparse import SparseCholesky
+from spatialcausal.gaussian.algebra.sparse_cholesky import SparseCholesky
 
 
 def latent_size(study: Study, c: joint.Constants) -> int:

@@ -12,7 +12,7 @@ from spatialcausal.confounding.joint import HYPER
 from spatialcausal.confounding.likelihoods import OBSERVED
 from spatialcausal.confounding.study import THETA, Study
 from spatialcausal.errors import ConvergenceWarning, InputError, listing, require_choice, warn
-from spatialcausal.gaussian.sparse import SparseCholesky
+from spatialcausal.gaussian.algebra.sparse_cholesky import SparseCholesky
 from spatialcausal.inference.recipe import recipe_of
 from spatialcausal.inference.summaries import from_moments, summary_table
 from spatialcausal.progress import step

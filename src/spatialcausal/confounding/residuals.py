@@ -6,8 +6,8 @@ import pandas as pd
 from spatialcausal.arrays import Array
 from spatialcausal.confounding.likelihoods import OBSERVED
 from spatialcausal.confounding.study import Study
-from spatialcausal.gaussian.sparse import SparseCholesky
-from spatialcausal.gaussian.spectrum import morans_i
+from spatialcausal.gaussian.algebra.moran import morans_i
+from spatialcausal.gaussian.algebra.sparse_cholesky import SparseCholesky
 from spatialcausal.inference.checks import Check, autocorrelation_check
 
 _DRAWS, _FACTORISATIONS = 200, 10

@@ -10,7 +10,7 @@ from spatialcausal.arrays import Array
 from spatialcausal.confounding.families import Outcome
 from spatialcausal.confounding.joint import HYPER
 from spatialcausal.confounding.splines import Curve, Spline
-from spatialcausal.gaussian.spectrum import neighbor_counts
+from spatialcausal.gaussian.algebra.graph_spectrum import neighbor_counts
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.thinning import complete_draws

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from spatialcausal.arrays import Array
-from spatialcausal.gaussian.marginal import marginal_likelihood
-from spatialcausal.gaussian.structure import Factor, Kriging, Readings, Structure
+from spatialcausal.gaussian.likelihood.integrated import marginal_likelihood
+from spatialcausal.gaussian.solvers.structure import Factor, Kriging, Readings, Structure
 from spatialcausal.threads import in_threads
 
 Result = TypeVar("Result")

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 
-from spatialcausal.gaussian import conditional, solver_error
-from spatialcausal.gaussian.conditional import Conditional, Target
+from spatialcausal.gaussian.conditioning import conditional, solver_error
+from spatialcausal.gaussian.conditioning.conditional import Conditional
+from spatialcausal.gaussian.conditioning.one_draw import Target
 from spatialcausal.gaussian.model import LinearModel
 from spatialcausal.inference.hyperparameters import log_draws
 from spatialcausal.inference.record import Record

@@ -12,7 +12,7 @@ from pytensor.tensor import TensorVariable
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError
-from spatialcausal.gaussian.likelihood import TabulatedLikelihood
+from spatialcausal.gaussian.likelihood.tabulated import TabulatedLikelihood
 from spatialcausal.inference.stack import run_as_python
 
 

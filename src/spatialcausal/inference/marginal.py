@@ -9,7 +9,8 @@ import pytensor.tensor as pt
 import xarray as xr
 
 from spatialcausal.errors import ConvergenceWarning, InputError, listing, warn
-from spatialcausal.gaussian.likelihood import TOLERANCE, TabulatedLikelihood
+from spatialcausal.gaussian.likelihood.lookup import TOLERANCE
+from spatialcausal.gaussian.likelihood.tabulated import TabulatedLikelihood
 from spatialcausal.gaussian.model import LinearModel
 from spatialcausal.inference.approximations import finer, solver_fell_short
 from spatialcausal.inference.flat_model import FlatModel

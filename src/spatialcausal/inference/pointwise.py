@@ -3,7 +3,7 @@
 import numpy as np
 
 from spatialcausal.errors import ConvergenceWarning, warn
-from spatialcausal.gaussian.loo import TOLERANCE, leave_one_out
+from spatialcausal.gaussian.conditioning.leave_one_out import TOLERANCE, leave_one_out
 from spatialcausal.gaussian.model import LinearModel
 from spatialcausal.inference.hyperparameters import log_draws
 from spatialcausal.inference.record import Record

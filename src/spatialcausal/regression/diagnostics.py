@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from spatialcausal.gaussian.spectrum import morans_i
+from spatialcausal.gaussian.algebra.moran import morans_i
 from spatialcausal.inference.checks import Check, autocorrelation_check, fit_checks
 from spatialcausal.inference.record import flatten
 from spatialcausal.inference.stack import ArvizData

@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from spatialcausal.errors import require_choice
-from spatialcausal.gaussian.conditional import Target, condition
+from spatialcausal.gaussian.conditioning.conditional import condition
+from spatialcausal.gaussian.conditioning.one_draw import Target
 from spatialcausal.gaussian.kernels import DEFAULT_KERNEL, KERNELS
 from spatialcausal.inference.approximations import with_effect_errors
 from spatialcausal.inference.hyperparameters import lengthscale_prior, log_draws, residual_sd, variance_prior

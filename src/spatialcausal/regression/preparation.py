@@ -9,7 +9,7 @@ import xarray as xr
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, warn
-from spatialcausal.gaussian.surfaces import require_room
+from spatialcausal.gaussian.solvers.choice import require_room
 from spatialcausal.inference.record import Record, index_variables
 from spatialcausal.inputs.formulas.parsing import ParsedFormula, independent_covariates, require_separable
 from spatialcausal.inputs.rows import RowFilter

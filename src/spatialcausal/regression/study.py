@@ -1,7 +1,6 @@
 """The mathematics of a regression, rebuilt from the arrays that a fit stores."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,12 +8,12 @@ from scipy import sparse
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError
-from spatialcausal.gaussian.grouped import GroupEffects, Independent
-from spatialcausal.gaussian.icar import Icar
 from spatialcausal.gaussian.model import LinearModel, Part
-from spatialcausal.gaussian.sites import Noise
-from spatialcausal.gaussian.structure import Field
-from spatialcausal.gaussian.surfaces import choose_solver, plain_surfaces, require_room
+from spatialcausal.gaussian.solvers.choice import SolverChoice, choose_solver, plain_surfaces, require_room
+from spatialcausal.gaussian.solvers.grouped import GroupEffects, Independent
+from spatialcausal.gaussian.solvers.icar import Icar
+from spatialcausal.gaussian.solvers.noise import Noise
+from spatialcausal.gaussian.solvers.structure import Field
 from spatialcausal.inference.hyperparameters import log_medians
 from spatialcausal.inference.record import Record, flatten
 from spatialcausal.inference.stack import ArvizData
@@ -133,7 +132,7 @@ def model_of(record: Record) -> LinearModel:
 
 def with_solver(record: Record, solver: str | None) -> Record:
     """`solver` is the one asked for a Gaussian process, or None if there is none. Refuses a job that cannot fit."""
-    chosen: dict[str, Any] = {"solver": "exact", "resolution": None}
+    chosen: SolverChoice = {"solver": "exact", "resolution": None}
     if solver is not None:
         chosen = choose_solver(solver, record.data["location"].values, np.zeros(len(record.outcome)), Noise())
     require_room(len(record.outcome), 2 + len(record.meta["covariates"]), chosen["resolution"])

@@ -9,7 +9,7 @@ from scipy import linalg, sparse
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, require_positive
-from spatialcausal.gaussian.sparse import SparseCholesky
+from spatialcausal.gaussian.algebra.sparse_cholesky import SparseCholesky
 from spatialcausal.inputs.graphs.neighbors import read_neighbors
 from spatialcausal.simulate.arguments import Seed, generator, require_numbers
 

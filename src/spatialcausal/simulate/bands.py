@@ -9,14 +9,14 @@ from scipy import fft
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError
+from spatialcausal.gaussian.kernels import Kernel
 
 _ANGLES = (np.arange(256) + 0.5) * np.pi / 256
 DIRECTIONS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
-_SMOOTHNESS = {"matern12": 0.5, "matern32": 1.5, "matern52": 2.5}
 _FEWEST_NODES, _NODES_PER_LENGTHSCALE, _WIDEST = 2**17, 200, 20_000
 
 
-def line_spectrum(kernel: str, width: float) -> tuple[Array, float]:
+def line_spectrum(kernel: Kernel, width: float) -> tuple[Array, float]:
     """The variance at each frequency of a line, and the step between its nodes. Lengths are in lengthscales."""
     if width > _WIDEST:
         raise InputError(
@@ -25,14 +25,12 @@ def line_spectrum(kernel: str, width: float) -> tuple[Array, float]:
         )
     period = 2 * width + 60  # a line's covariance decays only as 1/distance², so its ends are kept far apart
     nodes = 2 * fft.next_fast_len(int(max(_FEWEST_NODES, _NODES_PER_LENGTHSCALE * period) / 2))
-    squares = ((np.arange(nodes // 2 + 1) + 0.5) * 2 * np.pi / period) ** 2
-    nu = _SMOOTHNESS.get(kernel)
-    above = np.exp(-squares / 2) if nu is None else (1 + squares / (2 * nu)) ** -nu
+    above = kernel.variance_above((np.arange(nodes // 2 + 1) + 0.5) * 2 * np.pi / period)
     # What is too fine for the nodes becomes white noise on them.
     return -np.diff(above, prepend=1) + above[-1] / len(above), period / nodes
 
 
-def banded_surface(kernel: str, points: Array, rng: np.random.Generator) -> Array:
+def banded_surface(kernel: Kernel, points: Array, rng: np.random.Generator) -> Array:
     """One draw with variance 1, at `points` measured in lengthscales."""
     width = float(np.hypot(*np.ptp(points, axis=0)))
     variances, step = line_spectrum(kernel, width)

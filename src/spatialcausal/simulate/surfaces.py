@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import require_choice, require_count, require_positive
-from spatialcausal.gaussian.kernels import DEFAULT_KERNEL, KERNELS, correlation
+from spatialcausal.gaussian.algebra.roots import draw_normal
+from spatialcausal.gaussian.kernels import DEFAULT_KERNEL, KERNELS, Kernel
 from spatialcausal.simulate.arguments import Seed, generator, require_numbers
 from spatialcausal.simulate.bands import banded_surface
 from spatialcausal.simulate.maps import points_of
@@ -50,13 +50,11 @@ def surface(
         values = np.zeros((len(points), count))
     else:
         sites, site = np.unique(points[:, 0] + 1j * points[:, 1], return_inverse=True)  # far faster than by rows
-        values = _standard(kernel, np.column_stack([sites.real, sites.imag]), lengthscale, count, rng)[site]
+        values = _standard(KERNELS[kernel], np.column_stack([sites.real, sites.imag]), lengthscale, count, rng)[site]
     return sigma_spatial * (values[:, 0] if draws is None else values)
 
 
-def _standard(kernel: str, sites: Array, lengthscale: float, count: int, rng: np.random.Generator) -> Array:
+def _standard(kernel: Kernel, sites: Array, lengthscale: float, count: int, rng: np.random.Generator) -> Array:
     if len(sites) > _MOST_EXACT:
         return np.column_stack([banded_surface(kernel, sites / lengthscale, rng) for _ in range(count)])
-    # Pivoting lets the factorisation stop where a smooth kernel's matrix runs out of rank.
-    root, pivots, rank, _ = lapack.dpstrf(correlation(kernel, sites, sites, lengthscale).T, lower=1, overwrite_a=1)
-    return (np.tril(root)[:, :rank] @ rng.standard_normal((rank, count)))[np.argsort(pivots)]
+    return draw_normal(kernel.correlation(sites, sites, lengthscale), rng, count)

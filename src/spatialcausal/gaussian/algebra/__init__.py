@@ -1,0 +1,1 @@
+"""Matrix routines that know nothing of any model."""

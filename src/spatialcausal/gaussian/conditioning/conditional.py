@@ -1,0 +1,139 @@
+"""The posterior of a target at every draw, interpolated between anchors."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from spatialcausal.arrays import Array
+from spatialcausal.gaussian.conditioning.anchors import anchor_sets
+from spatialcausal.gaussian.conditioning.one_draw import Anchor, Target, anchor_at
+from spatialcausal.gaussian.model import LinearModel
+from spatialcausal.progress import step
+from spatialcausal.threads import own_threads
+
+TOLERANCE = 0.01  # root-mean-square change over the draws, in conditional standard deviations
+_MOST_ANCHORS = 250
+
+
+@dataclass(frozen=True)
+class Conditional:
+    """Results have a row for each of d draws and a column for each of m quantities, unless they say otherwise.
+
+    Attributes:
+        anchors: The exact posterior at a few of the draws.
+        interpolation: The weight that each draw gives to each anchor, with a row for each draw.
+        error: How far the last anchors to be added moved the result, on the scale of `TOLERANCE`.
+    """
+
+    anchors: Sequence[Anchor]
+    interpolation: Array
+    error: float = 0.0
+
+    def weighted_anchors(self) -> Iterator[tuple[Array, Anchor]]:
+        """Each anchor, after the weights that the draws give it."""
+        return zip(self.interpolation.T, self.anchors, strict=True)
+
+    def blend(self, quantity: Callable[[Anchor], Array]) -> Array:
+        """Interpolate something that each anchor can compute for every draw."""
+        return np.asarray(sum(weights[:, None] * quantity(anchor) for weights, anchor in self.weighted_anchors()))
+
+    def combine(self, weights: Array) -> "Conditional":
+        """The posterior of linear combinations, one for each column of `weights`."""
+        return replace(self, anchors=[anchor.combine(weights) for anchor in self.anchors])
+
+    @cached_property
+    def mean(self) -> Array:
+        return self.blend(Anchor.mean)
+
+    @cached_property
+    def sd(self) -> Array:
+        """Interpolated in logs, so that it stays positive."""
+        log_variance = self.blend(lambda anchor: np.log(anchor.variance()))
+        return np.exp(log_variance / 2)
+
+    def pooled_sd(self) -> Array:
+        """`sd` with the small part that depends on `sigma_beta` averaged: far cheaper for many quantities."""
+        log_variance = self.blend(lambda anchor: np.log(np.outer(anchor.scale, anchor.covariance.diagonal())))
+        return np.exp(log_variance / 2)
+
+    def mean_covariance(self) -> Array:
+        """The m by m conditional covariance averaged over draws, through its root so it stays positive.
+
+        Draw i has the root Σₐ Wᵢₐ·rootₐ. The sum of their squares depends on W only through WᵀW, so the triangle
+        of W's QR decomposition can stand for it, with a row for each anchor rather than for each draw.
+        """
+        roots = np.array([anchor.covariance_root for anchor in self.anchors])
+        weights = self.interpolation * np.sqrt([anchor.scale for anchor in self.anchors]).T
+        mixed = np.tensordot(np.linalg.qr(weights, mode="r"), roots, axes=1)
+        stacked = mixed.reshape(-1, mixed.shape[-1])
+        return stacked.T @ stacked / len(weights)
+
+    def sample(self, rng: np.random.Generator) -> Array:
+        """One draw of the target for each draw of the hyperparameters. The anchors share their random numbers."""
+        first = self.anchors[0]
+        surface_noise = rng.standard_normal((len(first.scale), first.root.shape[1]))
+        coefficient_noise = rng.standard_normal(first.coefficients.shape)
+        return self.mean + self.blend(lambda anchor: anchor.deviations(surface_noise, coefficient_noise))
+
+    def unit_weights(self, column: int) -> Array:
+        """For each draw, the n weights u with E[quantity | θ] = uᵀy."""
+        return self.blend(lambda anchor: anchor.kriging[:, column] + anchor.pulls(column) @ anchor.solved_design.T)
+
+    def mean_unit_weights(self) -> Array:
+        """`unit_weights` averaged over the draws, n by m."""
+        n, m = self.anchors[0].kriging.shape
+        total = np.zeros((n, m))
+        for weights, anchor in self.weighted_anchors():
+            pulls = np.transpose([weights @ anchor.pulls(column) for column in range(m)])
+            total += weights.sum() * anchor.kriging + anchor.solved_design @ pulls
+        return total / len(self.interpolation)
+
+
+def shapes_of(model: LinearModel, draws: Array) -> Array:
+    """What the factorisations depend on in each draw: the parts' coordinates, and their noise beside the first's."""
+    coordinates = draws @ np.vstack(model.shape_maps).T
+    log_noise = draws[:, model.noise_index]
+    return np.hstack([coordinates, log_noise - log_noise[:, :1]])
+
+
+def refinements(model: LinearModel, draws: Array, target: Target) -> Iterator[tuple[Conditional, bool]]:
+    """The target from more and more anchors, each time with whether it is exact."""
+    anchors: dict[int, Anchor] = {}
+    for rows, interpolation, exact in anchor_sets(shapes_of(model, draws)):
+        new_rows = [row for row in rows if row not in anchors]
+        new_anchors = model.for_each(lambda row: anchor_at(model, draws, row, target), new_rows)
+        anchors.update(zip(new_rows, new_anchors, strict=True))
+        yield Conditional([anchors[row] for row in rows], interpolation), exact
+        if len(anchors) > _MOST_ANCHORS:
+            return
+
+
+@own_threads()
+def condition(
+    model: LinearModel,
+    draws: Array,
+    target: Target,
+    watch: Callable[[Conditional], Conditional] = lambda result: result,
+) -> Conditional:
+    """The target given each row of `draws`. `watch` picks out the quantities whose accuracy counts."""
+    previous = None
+    with step("Computing the effects"):
+        for result, exact in refinements(model, draws, target):
+            if exact:
+                break
+            watched = watch(result)
+            error = np.inf if previous is None else _change(previous, watched)
+            result = replace(result, error=error)
+            if error < TOLERANCE:
+                break
+            previous = watched
+    return result
+
+
+def _change(old: Conditional, new: Conditional) -> float:
+    """The largest root-mean-square change in any quantity's mean or sd, over that quantity's median sd."""
+    typical_sd = np.median(new.sd, axis=0)
+    changes = np.hstack([(old.mean - new.mean) / typical_sd, (old.sd - new.sd) / typical_sd])
+    return float(np.sqrt(np.mean(changes**2, axis=0)).max())

@@ -1,0 +1,91 @@
+"""Reading the likelihood: from the tables where they are trusted, and from the solver anywhere else."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from spatialcausal.arrays import Array
+from spatialcausal.gaussian.likelihood.table import Table
+from spatialcausal.gaussian.model import LinearModel
+
+TOLERANCE = 0.01  # in the log-likelihood
+
+_DIFFERENCE_STEP = 1e-5
+_LARGEST_NORM = 150  # of `log_theta`. Beyond it is overflow, met only on a diverging trajectory.
+_ROUNDING = 1e-9
+
+
+class Lookup:
+    """A part's coordinates are `model.shape_maps[part] @ log_theta`, and its table has an axis for each.
+
+    Attributes:
+        moves: For each part, whether each coordinate depends on a free hyperparameter.
+        tables: For each part that has such a coordinate, its `LinearModel.statistics`.
+        trusted: For each table, a row of the least and a row of the greatest coordinates at which it is accurate.
+        tables_only: Whether the tables are read even beyond those.
+    """
+
+    def __init__(self, model: LinearModel, free: Array) -> None:
+        self.model = model
+        self.moves = [(shape_map[:, free] != 0).any(axis=1) for shape_map in model.shape_maps]
+        self.tables: dict[int, Table] = {}
+        self.trusted: dict[int, Array] = {}
+        self.tables_only = False
+        self._latest_direct: dict[int, tuple[bytes, Array]] = {}
+
+    def log_likelihood(self, log_theta: Array) -> tuple[float, Array]:
+        """With its gradient, which is right in the free entries of `log_theta`."""
+        if not log_theta.dot(log_theta) < _LARGEST_NORM**2:
+            return -np.inf, np.zeros(len(log_theta))
+        return self.model.combine(log_theta, self.statistics(log_theta))
+
+    def statistics(self, log_theta: Array) -> list[Array]:
+        """For each part, its statistics in row 0 and their derivative in each coordinate below."""
+        statistics = []
+        for part, shape_map in enumerate(self.model.shape_maps):
+            coordinates = shape_map.dot(log_theta)
+            if part in self.tables and (self.tables_only or self.covers(part, coordinates)):
+                statistics.append(self.tables[part](coordinates))
+            else:
+                statistics.append(self._direct(part, coordinates))
+        return statistics
+
+    def covers(self, part: int, coordinates: Array) -> bool:
+        """Whether the part's table is trusted at these coordinates, or at every row of them."""
+        low, high = self.trusted[part]
+        return bool(np.all((coordinates >= low - _ROUNDING) & (coordinates <= high + _ROUNDING)))
+
+    @contextmanager
+    def table_only(self) -> Iterator[None]:
+        previous = self.tables_only
+        self.tables_only = True
+        try:
+            yield
+        finally:
+            self.tables_only = previous
+
+    def estimated_error(self, log_theta: Array, part: int, axis: int) -> float:
+        """How far the log-likelihood moves when one axis of a table is read with a lower degree."""
+        with self.table_only():
+            statistics = self.statistics(log_theta)
+        fine, _ = self.model.combine(log_theta, statistics)
+        statistics[part] = self.tables[part](self.model.shape_maps[part] @ log_theta, rough_axis=axis)
+        rough, _ = self.model.combine(log_theta, statistics)
+        return abs(fine - rough)
+
+    def _direct(self, part: int, coordinates: Array) -> Array:
+        """From the solver, with forward differences. The latest are kept, since a fixed shape is asked for often."""
+        key = coordinates.tobytes()
+        latest_key, latest_rows = self._latest_direct.get(part, (None, np.empty(0)))
+        if key == latest_key:
+            return latest_rows
+        value = self.model.statistics(part, coordinates)
+        rows = np.zeros((1 + len(coordinates), len(value)))
+        rows[0] = value
+        for axis in np.flatnonzero(self.moves[part]):
+            nudged = coordinates.copy()
+            nudged[axis] += _DIFFERENCE_STEP
+            rows[1 + axis] = (self.model.statistics(part, nudged) - value) / _DIFFERENCE_STEP
+        self._latest_direct[part] = key, rows
+        return rows

@@ -1,0 +1,110 @@
+"""Searching the likelihood, and the posterior that guides its table, for their highest points."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from spatialcausal.arrays import Array
+from spatialcausal.gaussian.likelihood.lookup import Lookup
+from spatialcausal.progress import step
+
+_SEARCH = 10  # the distance in logs from the posterior mode, within which the best fit is sought
+_LARGEST_COST = 1e300  # an optimiser cannot back away from infinity
+
+
+@dataclass(frozen=True)
+class Guide:
+    """Independent normals that summarise the prior of `log_theta`. A spread of 0 marks a fixed parameter."""
+
+    centre: Array
+    spread: Array
+
+    @cached_property
+    def free(self) -> Array:
+        return self.spread > 0
+
+    @cached_property
+    def precision(self) -> Array:
+        """It is 0 for a fixed parameter."""
+        precision = np.zeros(len(self.spread))
+        precision[self.free] = 1 / self.spread[self.free] ** 2
+        return precision
+
+
+class Peak(NamedTuple):
+    height: float  # the log posterior, up to a constant
+    log_theta: Array
+
+
+def posterior_mode(lookup: Lookup, guide: Guide, start: Array) -> Array:
+    """The `log_theta` of highest posterior density, as the tables have it."""
+    return _climb(lookup, guide, start, np.eye(guide.free.sum())).log_theta
+
+
+def profile_peak(lookup: Lookup, guide: Guide, start: Array, direction: Array, value: float) -> Peak:
+    """The highest posterior density where one coordinate, `direction @ log_theta`, has this value."""
+    free = guide.free
+    identity = np.eye(free.sum())
+    normal = direction[free]
+    squared_length = normal @ normal
+    if squared_length == 0:  # the coordinate is fixed
+        return _climb(lookup, guide, start, identity)
+
+    # Keep the other coordinates as they are: beyond the table's edge, there is no slope to lead back.
+    model = lookup.model
+    coordinates = np.vstack([*model.shape_maps, np.eye(len(start))[model.noise_index]])
+    is_this_one = (coordinates == direction).all(axis=1)
+    changes = np.where(is_this_one, value - direction @ start, 0.0)
+    start = start.copy()
+    start[free] += np.linalg.lstsq(coordinates[:, free], changes)[0]
+
+    # With some parameters fixed that may not be possible, so go the rest of the way directly.
+    start[free] += normal * (value - direction @ start) / squared_length
+    return _climb(lookup, guide, start, identity - np.outer(normal, normal) / squared_length)
+
+
+def _climb(lookup: Lookup, guide: Guide, start: Array, projector: Array) -> Peak:
+    """Maximise the log posterior over moves of the free parameters that lie in the range of `projector`."""
+    free = guide.free
+    spread = guide.spread[free]
+
+    def moved(move: Array) -> Array:
+        log_theta = start.copy()
+        log_theta[free] += projector @ move
+        return log_theta
+
+    def cost(move: Array) -> tuple[float, Array]:
+        log_theta = moved(move)
+        log_likelihood, gradient = lookup.log_likelihood(log_theta)
+        z = (log_theta - guide.centre)[free] / spread
+        value = 0.5 * z @ z - log_likelihood
+        slope = z / spread - gradient[free]
+        return min(value, _LARGEST_COST), projector @ slope
+
+    with lookup.table_only():
+        best = optimize.minimize(cost, np.zeros(free.sum()), jac=True, options={"gtol": 0.01})
+    return Peak(-best.fun, moved(best.x))
+
+
+def maximum_likelihood(lookup: Lookup, free: Array, mode: Array) -> tuple[Array, Array]:
+    """The `log_theta` of greatest likelihood near `mode`, and which entries it would push out of bounds."""
+    if not free.any():
+        return mode, free
+
+    def placed(position: Array) -> Array:
+        log_theta = mode.copy()
+        log_theta[free] = position
+        return log_theta
+
+    def cost(position: Array) -> tuple[float, Array]:
+        log_likelihood, gradient = lookup.log_likelihood(placed(position))
+        return min(-log_likelihood, _LARGEST_COST), -gradient[free]
+
+    bounds = optimize.Bounds(mode[free] - _SEARCH, mode[free] + _SEARCH)
+    with step("Maximising the likelihood"):
+        found = optimize.minimize(cost, mode[free], jac=True, bounds=bounds, options={"ftol": 1e-11})
+    best = placed(found.x)
+    return best, free & (np.abs(best - mode) > 0.75 * _SEARCH)

@@ -1,0 +1,87 @@
+"""The tabulated likelihood, as samplers and optimisers use it."""
+
+from contextlib import AbstractContextManager
+
+import numpy as np
+
+from spatialcausal.arrays import Array
+from spatialcausal.gaussian.likelihood.checking import Checker
+from spatialcausal.gaussian.likelihood.growth import Growth
+from spatialcausal.gaussian.likelihood.lookup import Lookup
+from spatialcausal.gaussian.likelihood.peaks import Guide, maximum_likelihood
+from spatialcausal.gaussian.likelihood.straightening import Straightening
+from spatialcausal.gaussian.model import LinearModel
+from spatialcausal.progress import step
+
+_PILOT_SHARE = 1 / 8  # of the units
+
+
+class TabulatedLikelihood:
+    """`centre` and `spread` summarise the prior of `log_theta`, and only guide where the table is built.
+
+    Attributes:
+        model: Whose likelihood this is.
+        free: Whether each entry of `log_theta` varies. A spread of 0 marks one that does not.
+        mode: The `log_theta` of highest posterior density, as found while the table was built.
+    """
+
+    def __init__(self, model: LinearModel, centre: Array, spread: Array) -> None:
+        self._guide = Guide(centre, spread)
+        self.free = self._guide.free
+        self.tabulate(model)
+
+    def tabulate(self, model: LinearModel) -> None:
+        """Start afresh, with this model."""
+        self.model = model
+        with step("Tabulating the likelihood"):
+            start = self._guide.centre
+            if self.free.any() and any(part.structure.costly for part in model.parts):
+                start = self._follow_pilot()
+            self._lookup = Lookup(model, self.free)
+            self._growth = Growth(self._lookup, self._guide, start)
+            self._growth.build()
+        self.mode = self._growth.mode
+        self._checker = Checker(self._lookup)
+
+    def _follow_pilot(self) -> Array:
+        """Tabulate a sample of the units first. Lay the model's coordinates along its ridges, and return its mode."""
+        sample = self.model.pilot(_PILOT_SHARE)
+        count = len(sample.names)  # it has no `sigma_beta`
+        pilot = TabulatedLikelihood(sample, self._guide.centre[:count], self._guide.spread[:count])
+        self.model.measure_ratios_along([pilot._growth.ridge_slope(part) for part in range(len(sample.parts))])
+        return np.append(pilot.mode, self._guide.centre[count:])
+
+    def __call__(self, log_theta: Array) -> tuple[float, Array]:
+        """The log-likelihood and its gradient, which is right in the free entries of `log_theta`."""
+        return self._lookup.log_likelihood(log_theta)
+
+    def log_posterior(self, position: Array) -> tuple[float, Array]:
+        """Up to a constant, and with its gradient, for the free entries of `log_theta` under the guiding priors."""
+        guide = self._guide
+        log_theta = guide.centre.copy()
+        log_theta[self.free] = position
+        log_likelihood, gradient = self._lookup.log_likelihood(log_theta)
+        towards_centre = guide.centre - log_theta
+        prior_gradient = towards_centre * guide.precision
+        log_prior = -0.5 * prior_gradient.dot(towards_centre)
+        return log_likelihood + log_prior, (gradient + prior_gradient)[self.free]
+
+    def table_only(self) -> AbstractContextManager[None]:
+        """Never compute directly, so that warm-up can stray cheaply. `verify` must then see the draws."""
+        return self._lookup.table_only()
+
+    def verify(self, draws: Array) -> tuple[float, bool]:
+        """The largest error at a selection of the draws, and whether they can stand. If not, `refine` and redraw."""
+        return self._checker.verify(draws)
+
+    def refine(self, draws: Array) -> None:
+        """Make the table accurate around these draws."""
+        self._checker.refine(draws)
+
+    def maximum(self) -> tuple[Array, Array]:
+        """The `log_theta` of greatest likelihood, and which entries the likelihood would push out of bounds."""
+        return maximum_likelihood(self._lookup, self.free, self.mode)
+
+    def straightening(self) -> Straightening:
+        """The variables in which to sample."""
+        return Straightening(self._lookup, self.free, self.mode)

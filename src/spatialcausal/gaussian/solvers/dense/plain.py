@@ -1,0 +1,188 @@
+"""Independent Gaussian-process surfaces, over independent noise of one variance."""
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.sparse.linalg import LinearOperator
+
+from spatialcausal.arrays import Array
+from spatialcausal.gaussian.algebra import blas
+from spatialcausal.gaussian.algebra.roots import draw_normal
+from spatialcausal.gaussian.kernels import Kernel
+from spatialcausal.gaussian.solvers.dense.ratios import sweep_ratios
+from spatialcausal.gaussian.solvers.sites import Sites
+from spatialcausal.gaussian.solvers.structure import Factor, Field, Readings
+from spatialcausal.memory import require_memory
+from spatialcausal.threads import thread_count
+
+EXACT_WAY_OUT = 'Use solver="auto" (--solver auto), which needs far less.'
+
+
+class _Block:
+    """The units of one surface. With Q and N as in `Sites` and M = √N C √N,
+
+    A = I + r·QMQᵀ,    |A| = |I + rM|,    A⁻¹ = (I − QQᵀ) + Q(I + rM)⁻¹Qᵀ.
+    """
+
+    def __init__(self, rows: Array, points: Array, kernel: Kernel) -> None:
+        self.rows = rows
+        self.sites = Sites(points[rows])
+        self._kernel = kernel
+
+    def signal(self, lengthscale: float) -> Array:
+        """M."""
+        matrix = self._kernel.correlation(self.sites.keys, self.sites.keys, lengthscale)
+        if len(self.sites) < len(self.rows):
+            matrix *= self.sites.root_counts
+            matrix *= self.sites.root_counts[:, None]
+        return matrix
+
+    def cholesky(self, lengthscale: float, ratio: float) -> Array:
+        """U in the upper triangle, where UᵀU = I + rM."""
+        matrix = self.signal(lengthscale)
+        matrix *= ratio
+        matrix[np.diag_indices_from(matrix)] += 1
+        if np.isnan(blas.cholesky(matrix)):
+            raise np.linalg.LinAlgError("The covariance is singular to rounding.")
+        return matrix
+
+    def used(self, columns: Array) -> Array:
+        """Which of the columns are not all zero here. With many surfaces, most concern the others."""
+        return np.flatnonzero(columns[self.rows].any(axis=0))
+
+    def split(self, columns: Array) -> tuple[Array, Array]:
+        """QᵀY and (I − QQᵀ)Y: the block's columns at the sites, and what varies within a site."""
+        at_sites = self.sites.basis.T @ columns
+        return at_sites, columns - self.sites.basis @ at_sites
+
+    def solve(self, root: Array, columns: Array) -> Array:
+        """A⁻¹ times the block's columns, given U."""
+        at_sites, solved = self.split(columns)
+        at_sites = np.ascontiguousarray(at_sites)
+        blas.divide(root, at_sites, transposed=True)
+        blas.divide(root, at_sites, transposed=False)
+        solved += self.sites.basis @ at_sites
+        return solved
+
+    def inverse_diagonal(self, root: Array) -> Array:
+        """The diagonal of A⁻¹, given U."""
+        inverse_root = np.tril(lapack.dtrtri(root.T, lower=1)[0])
+        at_sites = np.einsum("ij,ij->j", inverse_root, inverse_root)
+        return 1 + self.sites.basis**2 @ (at_sites - 1)
+
+
+class DenseSurfaces(Field):
+    """A = I + r·C, where C correlates only units with the same `surface` label."""
+
+    parameters = ("lengthscale", "sigma_spatial")
+
+    def __init__(self, points: Array, surface: Array, kernel: Kernel) -> None:
+        self.points = points
+        self.surface = surface
+        self.kernel = kernel
+        self.size = len(points)
+        self.widest_step = kernel.widest_step
+        self._blocks = [_Block(np.flatnonzero(surface == label), points, kernel) for label in np.unique(surface)]
+
+        sizes = np.array([len(block.sites) for block in self._blocks], dtype=float)
+        entries = np.sum(sizes**2) + sizes.max() ** 2  # a factor for each surface, and a matrix to work in
+        require_memory(
+            8 * entries * (1 + thread_count()),
+            f"A Gaussian process on {int(sizes.max()):,} distinct locations",
+            EXACT_WAY_OUT,
+        )
+
+    def factor(self, shape: Array) -> Factor:
+        roots = {block: block.cholesky(lengthscale=shape[0], ratio=shape[-1]) for block in self._blocks}
+
+        def log_determinant() -> float:
+            return 2 * sum(np.log(root.diagonal()).sum() for root in roots.values())
+
+        def solve(columns: Array) -> Array:
+            solved = np.zeros(columns.shape)
+            for block, root in roots.items():
+                entries = np.ix_(block.rows, block.used(columns))
+                solved[entries] = block.solve(root, columns[entries])
+            return solved
+
+        def inverse_diagonal() -> Array:
+            diagonal = np.empty(self.size)
+            for block, root in roots.items():
+                diagonal[block.rows] = block.inverse_diagonal(root)
+            return diagonal
+
+        return Factor(log_determinant, solve, inverse_diagonal)
+
+    def sweep(self, leading: Array, ratios: Array, columns: Array) -> tuple[Array, Array]:
+        lengthscale = leading[0]
+        k = columns.shape[1]
+        log_determinants = np.zeros(len(ratios))
+        grams = np.zeros((len(ratios), k, k))
+        for block in self._blocks:
+            used = block.used(columns)
+            at_sites, within = block.split(columns[np.ix_(block.rows, used)])
+            site_determinants, site_grams = sweep_ratios(block.signal(lengthscale), at_sites, ratios)
+            log_determinants += site_determinants
+            grams[:, used[:, None], used] += within.T @ within + site_grams
+        return log_determinants, grams
+
+    def covariances(self, shape: Array, readings: Readings) -> tuple[Array, Array]:
+        """r·C(units, places)·W and r·WᵀC(places, places)W, where W holds the readings' weights."""
+        lengthscale = shape[0]
+        ratio = shape[-1]
+        count = readings.weights.shape[1]
+        with_units = np.zeros((self.size, count))
+        among = np.zeros((count, count))
+        mirror_of_previous = np.empty(0)
+        for label in np.unique(readings.surface):
+            places = readings.places[readings.surface == label]
+            weights = readings.weights[readings.surface == label]
+            rows = self.surface == label
+            with_units[rows] = self._weighted_sums(self.points[rows], places, lengthscale, weights)
+            # A jump reads two surfaces alike but for the sign, so their covariances are equal.
+            if not np.array_equal(np.hstack([places, weights]), mirror_of_previous):
+                covariance = weights.T @ self._weighted_sums(places, places, lengthscale, weights)
+            among += covariance
+            mirror_of_previous = np.hstack([places, -weights])
+        return ratio * with_units, ratio * among
+
+    def _weighted_sums(self, targets: Array, places: Array, lengthscale: float, weights: Array) -> Array:
+        """C(targets, places)·weights, using that most columns of weights are empty or pick out one place."""
+        sums = np.zeros((len(targets), weights.shape[1]))
+        places_read = np.count_nonzero(weights, axis=0)
+        for columns in (places_read == 1, places_read > 1):
+            used = weights[:, columns].any(axis=1)
+            if used.any():
+                sums[:, columns] = self.kernel.correlate(targets, places[used], lengthscale, weights[used][:, columns])
+        return sums
+
+    def gram(self, shape: Array, columns: Array) -> Array:
+        lengthscale = shape[0]
+        k = columns.shape[1]
+        gram = np.zeros((k, k))
+        for block in self._blocks:
+            places = block.sites.keys
+            totals = block.sites.totals(columns[block.rows])
+            gram += totals.T @ self.kernel.correlate(places, places, lengthscale, totals)
+        return gram
+
+    def operator(self, shape: Array) -> LinearOperator:
+        signals = {block: block.signal(lengthscale=shape[0]) for block in self._blocks}
+
+        def multiply(columns: Array) -> Array:
+            product = np.empty(columns.shape)
+            for block, signal in signals.items():
+                basis = block.sites.basis
+                product[block.rows] = basis @ (signal @ (basis.T @ columns[block.rows]))
+            return product
+
+        return LinearOperator((self.size, self.size), multiply, matmat=multiply, dtype=float)
+
+    def correlate(self, shape: Array, columns: Array) -> Array:
+        return self.operator(shape).matmat(columns)
+
+    def simulate_field(self, shape: Array, rng: np.random.Generator, count: int) -> Array:
+        draws = np.empty((self.size, count))
+        for block in self._blocks:
+            at_sites = draw_normal(block.signal(lengthscale=shape[0]), rng, count)
+            draws[block.rows] = block.sites.basis @ at_sites
+        return draws

@@ -1,0 +1,189 @@
+"""The Vecchia approximation as a `Structure`: from the units to their sites, through the tree, and back."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from spatialcausal.arrays import Array
+from spatialcausal.gaussian.kernels import Kernel
+from spatialcausal.gaussian.solvers.noise import Noise
+from spatialcausal.gaussian.solvers.sites import Sites
+from spatialcausal.gaussian.solvers.structure import Factor, Field, Kriging, Readings
+from spatialcausal.gaussian.solvers.vecchia.dissection import Dissection
+from spatialcausal.gaussian.solvers.vecchia.passes import LocatedReadings, Passes
+from spatialcausal.gaussian.solvers.vecchia.prior import TreePrior
+from spatialcausal.memory import require_memory
+
+_MOST_COLUMNS = 128  # in one pass, whose cost has a term in their square
+_MOST_RATIOS = 12  # in one pass
+_CHEAP = 1000  # units, few enough to tabulate a wide range of ratios
+
+
+class VecchiaSurfaces(Field):
+    """A = B + r·C, where C correlates only units with the same `surface` label and `noise` describes B.
+
+    The units of a site share a place, a surface, a cluster and a noise variance. With V the diagonal of those
+    variances, Q as in `Sites` and G as in `Passes`, whose weights are √(count / variance) for each site,
+
+        A⁻¹ = V^-½ · ((I − QQᵀ) + QG⁻¹Qᵀ) · V^-½    and    |A| = |V| · |G|.
+
+    `focus` holds rows of x, y and surface near which readings will be wanted.
+    """
+
+    def __init__(
+        self, points: Array, surface: Array, kernel: Kernel, noise: Noise, resolution: float, focus: Array | None = None
+    ) -> None:
+        self.size = len(points)
+        self.parameters = noise.parameters
+        self.widest_step = kernel.widest_step
+        self.ridge_power = kernel.ridge_power
+        self.costly = self.size > _CHEAP
+        self._kernel = kernel
+        self._noise = noise
+
+        self._sites = Sites(np.column_stack([points, surface, noise.labels(self.size)]))
+        self._shares_site = self._sites.counts[self._sites.of_unit] > 1
+        self._places = self._sites.keys[:, :3]  # x, y and surface
+        cluster = self._sites.keys[:, -1].astype(int)
+
+        everywhere = self._places if focus is None else np.vstack([self._places, focus])
+        self._dissection = Dissection(everywhere, cluster, resolution)
+        self._prior = TreePrior(self._dissection.root, everywhere[:, :2], cluster, kernel)
+        self._require_memory()
+
+    def _require_memory(self) -> None:
+        nodes = list(self._dissection.root)
+        widest = max(len(node.given) + len(node.own) for node in nodes)
+        in_messages = 4 * _MOST_RATIOS * widest**2
+        in_gains = sum(len(node.own) * len(node.given) for node in nodes)
+        way_out = "Use fewer units."
+        if self._noise.cluster is not None:
+            way_out = "Use fewer units, or clusters that are each in one place."
+        job = f"A Gaussian process on {len(self._sites):,} distinct locations"
+        require_memory(8.0 * (in_messages + in_gains), job, way_out)
+
+    def subset(self, rows: Array) -> "VecchiaSurfaces":
+        places = self._places[self._sites.of_unit[rows]]
+        return VecchiaSurfaces(places[:, :2], places[:, 2], self._kernel, self._noise.subset(rows), resolution=1.0)
+
+    def _site_variances(self, shape: Array) -> Array:
+        variances = np.empty(len(self._sites))
+        variances[self._sites.of_unit] = self._noise.variances(shape, self.size)
+        return variances
+
+    def _split(self, columns: Array, sds: Array) -> tuple[Array, Array]:
+        """For the columns Y over their noise's sd, QᵀY, and (I − QQᵀ)Y at only the units that share a site."""
+        if np.any(sds != 1):
+            columns = columns / sds[self._sites.of_unit, None]
+        at_sites = self._sites.basis.T @ columns
+        return at_sites, columns[self._shares_site] - self._sites.basis[self._shares_site] @ at_sites
+
+    def _passes(self, leading: Array, ratios: Array, sds: Array, at_sites: Array, readings: Readings | None) -> Passes:
+        located = None
+        if readings is not None:
+            rows = self._dissection.locate(np.column_stack([readings.places, readings.surface]))
+            located = LocatedReadings(readings, rows)
+        return Passes(
+            self._prior,
+            lengthscale=leading[0],
+            ratios=ratios,
+            cluster_ratio=self._noise.cluster_ratio(leading),
+            weights=self._sites.root_counts / sds,
+            columns=at_sites,
+            located=located,
+        )
+
+    def _forms(self, leading: Array, ratios: Array, columns: Array, readings: Readings | None) -> tuple[Array, Array]:
+        """`Passes.forms`, for the units and A."""
+        sds = np.sqrt(self._site_variances(leading))
+        at_sites, within = self._split(columns, sds)
+        log_determinants, forms = self._passes(leading, ratios, sds, at_sites, readings).forms()
+        k = columns.shape[1]
+        forms[:, :k, :k] += within.T @ within
+        return log_determinants + 2 * self._sites.counts @ np.log(sds), forms
+
+    def _solve(self, shape: Array, columns: Array, readings: Readings | None) -> Array:
+        """`Passes.solve`, for the units and A."""
+        sds = np.sqrt(self._site_variances(shape))
+        at_sites, within = self._split(columns, sds)
+        solved = self._sites.basis @ self._passes(shape[:-1], shape[-1:], sds, at_sites, readings).solve()
+        solved[self._shares_site, : columns.shape[1]] += within
+        solved /= sds[self._sites.of_unit, None]
+        return solved
+
+    def factor(self, shape: Array) -> Factor:
+        """Nothing is kept between calls: a stored factor would take several times the memory of the data."""
+
+        def log_determinant() -> float:
+            return self.statistics(shape, np.empty((self.size, 0)))[0]
+
+        def solve(columns: Array) -> Array:
+            chunks = np.array_split(columns, math.ceil(columns.shape[1] / _MOST_COLUMNS), axis=1)
+            return np.hstack([self._solve(shape, chunk, None) for chunk in chunks])
+
+        def inverse_diagonal() -> Array:
+            variances = self._site_variances(shape)
+            no_columns = np.empty((len(self._sites), 0))
+            at_sites = self._passes(shape[:-1], shape[-1:], np.sqrt(variances), no_columns, None).inverse_diagonal()
+            per_unit = (1 + (at_sites - 1) / self._sites.counts) / variances
+            return per_unit[self._sites.of_unit]
+
+        return Factor(log_determinant, solve, inverse_diagonal)
+
+    def statistics(self, shape: Array, columns: Array) -> tuple[float, Array]:
+        (log_determinant,), (gram,) = self._forms(shape[:-1], shape[-1:], columns, None)
+        return log_determinant, gram
+
+    def sweep(self, leading: Array, ratios: Array, columns: Array) -> tuple[Array, Array]:
+        # The ratios share the prior's factorisations, unless that prior holds the clusters' share of the variance.
+        batch_size = _MOST_RATIOS if self._noise.cluster is None else 1
+        k = columns.shape[1]
+        log_determinants = np.full(len(ratios), np.nan)
+        grams = np.full((len(ratios), k, k), np.nan)
+        for batch in np.array_split(np.arange(len(ratios)), math.ceil(len(ratios) / batch_size)):
+            try:
+                log_determinants[batch], grams[batch] = self._forms(leading, ratios[batch], columns, None)
+            except np.linalg.LinAlgError:  # only at ratios so large that the noise is lost to rounding
+                continue
+        return log_determinants, grams
+
+    def krige(self, shape: Array, columns: Array, readings: Readings | None, factor: Factor) -> Kriging:
+        (log_determinant,), (form,) = self._forms(shape[:-1], shape[-1:], columns, readings)
+        k = columns.shape[1]
+
+        def solve(mix: Array) -> tuple[Array, Array]:
+            mixed = None if readings is None else readings._replace(weights=readings.weights @ mix)
+            solved = self._solve(shape, columns, mixed)
+            solved[:, k:] *= -1  # NumPy 2.4's `negative` misreads a column in place when its rows have 8 entries
+            return solved[:, :k], solved[:, k:]
+
+        return Kriging(
+            log_determinant, gram=form[:k, :k], estimates=-form[k:, :k], covariance=-form[k:, k:], solve=solve
+        )
+
+    def gram(self, shape: Array, columns: Array) -> Array:
+        return self._prior.gram(shape[0], self._sites.totals(columns))
+
+    def _multiplier(self, shape: Array, *, keep: bool) -> Callable[[Array], Array]:
+        multiply_at_sites = self._prior.multiplier(shape[0], keep=keep)
+
+        def multiply(columns: Array) -> Array:
+            totals = self._sites.totals(columns.reshape(self.size, -1))
+            return multiply_at_sites(totals)[self._sites.of_unit]
+
+        return multiply
+
+    def correlate(self, shape: Array, columns: Array) -> Array:
+        return self._multiplier(shape, keep=False)(columns)
+
+    def operator(self, shape: Array) -> LinearOperator:
+        return LinearOperator((self.size, self.size), self._multiplier(shape, keep=True), dtype=float)
+
+    def simulate_field(self, shape: Array, rng: np.random.Generator, count: int) -> Array:
+        return self._prior.simulate(shape[0], rng, count)[self._sites.of_unit]
+
+    def simulate(self, shape: Array, rng: np.random.Generator, count: int) -> Array:
+        field = np.sqrt(shape[-1]) * self.simulate_field(shape, rng, count)
+        return self._noise.added_to(field, shape, rng)
