@@ -1,43 +1,37 @@
-"""Each random field against its covariance, written out here from the formula."""
+"""Each random field against its covariance, written out from the formula."""
 
 import geopandas as gpd
 import numpy as np
 import pytest
 import shapely
+from dense_reference import PROFILES
 from scipy import sparse, stats
 from scipy.spatial.distance import cdist
 
 from spatialcausal import simulate
-from spatialcausal.gaussian import kernels
+from spatialcausal.gaussian.kernels import KERNELS
 from spatialcausal.simulate import bands
-
-KERNELS = {
-    "matern12": lambda d: np.exp(-d),
-    "matern32": lambda d: (1 + 3**0.5 * d) * np.exp(-(3**0.5) * d),
-    "matern52": lambda d: (1 + 5**0.5 * d + 5 * d**2 / 3) * np.exp(-(5**0.5) * d),
-    "se": lambda d: np.exp(-(d**2) / 2),
-}
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_a_surface_has_its_kernel_s_covariance(kernel):
     points = np.random.default_rng(0).uniform(0, 300, (12, 2))[[*range(12), 3]]
     draws = simulate.surface(points, kernel=kernel, lengthscale=120, sigma_spatial=2, draws=40_000, seed=1)
-    assert draws @ draws.T / 40_000 / 4 == pytest.approx(KERNELS[kernel](cdist(points, points) / 120), abs=0.03)
+    assert draws @ draws.T / 40_000 / 4 == pytest.approx(PROFILES[kernel](cdist(points, points) / 120), abs=0.03)
     assert np.array_equal(draws[3], draws[-1])
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize("width", [0.5, 7, 400])
 def test_turning_bands_keep_every_correlation_within_the_promised_error(kernel, width):
-    variances, step = bands.line_spectrum(kernels.KERNELS[kernel], width)
+    variances, step = bands.line_spectrum(KERNELS[kernel], width)
     variances[1:-1] /= 2
     along_a_line = np.fft.irfft(variances, norm="forward")
     lags = np.geomspace(1e-4, width, 200)
     for angle in (0, 0.4):
         apart = np.abs(np.outer(lags, bands.DIRECTIONS @ [np.cos(angle), np.sin(angle)])) / step
         correlation = np.interp(apart, np.arange(len(along_a_line)), along_a_line).mean(axis=1)
-        assert correlation == pytest.approx(KERNELS[kernel](lags), abs=0.005)
+        assert correlation == pytest.approx(PROFILES[kernel](lags), abs=0.005)
 
 
 def test_a_large_surface_has_the_right_variogram():

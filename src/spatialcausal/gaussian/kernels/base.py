@@ -40,7 +40,7 @@ class Kernel(ABC):
 
     @abstractmethod
     def variance_above(self, frequencies: Array) -> Array:
-        """For each u, the share of a surface's variance at frequencies |ω| > u, in radians for each lengthscale.
+        """For each u > 0, the share of a surface's variance at frequencies |ω| > u, in radians per lengthscale.
 
         That is 1 − F(u), where the correlation at d lengthscales is ∫ J₀(ud) dF(u). Large simulations need it.
         """
