@@ -35,7 +35,7 @@ class Node:
     size: int
     own: Array = field(init=False)
     children: tuple["Node", ...] = ()
-    cut: Cut = field(init=False)  # a leaf has none
+    cut: Cut = field(init=False, repr=False)  # a leaf has none
 
     def __iter__(self) -> Iterator["Node"]:
         """This node and all below it."""
