@@ -14,6 +14,7 @@ KERNELS = {
     "matern12": pm.gp.cov.Matern12,
     "matern32": pm.gp.cov.Matern32,
     "matern52": pm.gp.cov.Matern52,
+    "rational_quadratic": lambda dimensions, ls: pm.gp.cov.RatQuad(dimensions, alpha=2, ls=ls),
 }
 
 

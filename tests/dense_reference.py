@@ -7,6 +7,7 @@ PROFILES = {
     "matern12": lambda d: np.exp(-d),
     "matern32": lambda d: (1 + 3**0.5 * d) * np.exp(-(3**0.5) * d),
     "matern52": lambda d: (1 + 5**0.5 * d + 5 * d**2 / 3) * np.exp(-(5**0.5) * d),
+    "rational_quadratic": lambda d: (1 + d**2 / 4) ** -2,
 }
 
 

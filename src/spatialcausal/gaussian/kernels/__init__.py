@@ -2,6 +2,7 @@
 
 from spatialcausal.gaussian.kernels.base import Kernel
 from spatialcausal.gaussian.kernels.matern import Matern12, Matern32, Matern52, SquaredExponential
+from spatialcausal.gaussian.kernels.rational_quadratic import RationalQuadratic
 
 __all__ = ["DEFAULT_KERNEL", "KERNELS", "Kernel"]
 
@@ -10,6 +11,7 @@ _REGISTERED = (
     Matern12(),
     Matern32(),
     Matern52(),
+    RationalQuadratic(),
 )
 
 KERNELS: dict[str, Kernel] = {kernel.name: kernel for kernel in _REGISTERED}
