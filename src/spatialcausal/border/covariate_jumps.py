@@ -9,8 +9,8 @@ from spatialcausal.arrays import Array
 from spatialcausal.border.averages import Weights
 from spatialcausal.border.null import null_sd, robust_sd
 from spatialcausal.border.study import Study
-from spatialcausal.gaussian.conditional import Conditional, condition
-from spatialcausal.gaussian.sites import distinct_rows
+from spatialcausal.gaussian.conditioning.conditional import Conditional, condition
+from spatialcausal.gaussian.solvers.sites import distinct_rows
 from spatialcausal.inference.hyperparameters import lengthscale_prior
 from spatialcausal.progress import step
 

@@ -21,7 +21,7 @@ from spatialcausal.border.falsification import (
 from spatialcausal.border.placebos import placebo_check
 from spatialcausal.border.study import Study
 from spatialcausal.errors import InputError, listing
-from spatialcausal.gaussian.sites import distinct_rows
+from spatialcausal.gaussian.solvers.sites import distinct_rows
 from spatialcausal.inference.checks import Check, Checklist, fit_checks
 from spatialcausal.inference.misfit import EVEN_NOISE
 from spatialcausal.inference.prior_influence import PRIOR_INFLUENCE

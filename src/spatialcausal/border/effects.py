@@ -14,7 +14,8 @@ from spatialcausal.border.null import Pair, null_sd, robust_sd
 from spatialcausal.border.study import Study, Surfaces, model_of
 from spatialcausal.border.total import Addition, covariates_addition
 from spatialcausal.errors import ConvergenceWarning, require_choice, warn
-from spatialcausal.gaussian.conditional import TOLERANCE, Conditional, Target, condition
+from spatialcausal.gaussian.conditioning.conditional import TOLERANCE, Conditional, condition
+from spatialcausal.gaussian.conditioning.one_draw import Target
 from spatialcausal.inference.approximations import with_effect_errors
 from spatialcausal.inference.hyperparameters import log_draws
 from spatialcausal.inference.record import Record, flatten

@@ -8,7 +8,7 @@ from spatialcausal.arrays import Array
 from spatialcausal.border.averages import Weights
 from spatialcausal.border.covariate_jumps import NEAREST_UNITS, as_outcome, average_jump, most_probable, nearest_rows
 from spatialcausal.border.study import Study
-from spatialcausal.gaussian.conditional import condition
+from spatialcausal.gaussian.conditioning.conditional import condition
 
 
 @dataclass(frozen=True)

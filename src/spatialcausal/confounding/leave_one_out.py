@@ -11,7 +11,7 @@ from spatialcausal.arrays import Array
 from spatialcausal.confounding import likelihoods
 from spatialcausal.confounding.likelihoods import BINOMIAL, CENSORED, MISSING, POISSON
 from spatialcausal.confounding.study import Study
-from spatialcausal.gaussian.spectrum import neighbor_counts
+from spatialcausal.gaussian.algebra.graph_spectrum import neighbor_counts
 from spatialcausal.jit import compiled
 
 _NEGLIGIBLE = 1e-6  # of the integrand's peak

@@ -24,7 +24,7 @@ from spatialcausal.confounding.prior_densities import (
 from spatialcausal.confounding.residuals import misses_outcome_pattern
 from spatialcausal.confounding.study import Study
 from spatialcausal.errors import listing
-from spatialcausal.gaussian.spectrum import neighbor_counts
+from spatialcausal.gaussian.algebra.graph_spectrum import neighbor_counts
 from spatialcausal.inference.checks import Check
 
 PRIOR_INFLUENCE = "Influence of the priors"

@@ -8,8 +8,9 @@ from scipy import optimize
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import listing
-from spatialcausal.gaussian.conditional import Target, condition
-from spatialcausal.gaussian.likelihood import TabulatedLikelihood
+from spatialcausal.gaussian.conditioning.conditional import condition
+from spatialcausal.gaussian.conditioning.one_draw import Target
+from spatialcausal.gaussian.likelihood.tabulated import TabulatedLikelihood
 from spatialcausal.gaussian.model import LinearModel
 from spatialcausal.inference.checks import Check
 from spatialcausal.inference.hyperparameters import LogNormal

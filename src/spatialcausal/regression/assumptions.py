@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from spatialcausal.gaussian.conditional import Target
+from spatialcausal.gaussian.conditioning.one_draw import Target
 from spatialcausal.inference.checks import Check
 from spatialcausal.inference.misfit import add_columns, even_noise_check
 from spatialcausal.inference.prior_influence import prior_check, vague_effects

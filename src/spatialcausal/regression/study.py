@@ -9,12 +9,12 @@ from scipy import sparse
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError
-from spatialcausal.gaussian.grouped import GroupEffects, Independent
-from spatialcausal.gaussian.icar import Icar
 from spatialcausal.gaussian.model import LinearModel, Part
-from spatialcausal.gaussian.sites import Noise
-from spatialcausal.gaussian.structure import Field
-from spatialcausal.gaussian.surfaces import choose_solver, plain_surfaces, require_room
+from spatialcausal.gaussian.solvers.choice import choose_solver, plain_surfaces, require_room
+from spatialcausal.gaussian.solvers.grouped import GroupEffects, Independent
+from spatialcausal.gaussian.solvers.icar import Icar
+from spatialcausal.gaussian.solvers.noise import Noise
+from spatialcausal.gaussian.solvers.structure import Field
 from spatialcausal.inference.hyperparameters import (
     LogNormal,
     lengthscale_prior,
