@@ -12,7 +12,7 @@ from scipy import linalg, special
 
 from spatialcausal.arrays import Array
 from spatialcausal.gaussian.kernels import KERNELS
-from spatialcausal.inference.hyperparameters import lengthscale_prior
+from spatialcausal.inference.marginal.hyperparameters import lengthscale_prior
 
 Kernel = Callable[[Array, Array, float], Array]
 MATERN12, SE = KERNELS["matern12"].correlation, KERNELS["se"].correlation

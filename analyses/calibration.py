@@ -26,7 +26,7 @@ from analyses.border_grid import MATERN12, RATIOS, SE, Draws, Grid
 from analyses.datasets import house_sales
 from analyses.output import ROOT, save_table
 from spatialcausal.arrays import Array
-from spatialcausal.border.calibration import p_value
+from spatialcausal.border.estimands.calibration import p_value
 
 JUMPS, BATCH, LEVEL = (0.0, 0.2, -0.2), 25, 0.05
 DEFAULT = "default: `matern12`, robust test"

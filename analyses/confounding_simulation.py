@@ -25,6 +25,7 @@ from spatialcausal import confounding
 from spatialcausal.arrays import Array
 from spatialcausal.confounding.constants import graph_constants
 from spatialcausal.confounding.preparation import prepare
+from spatialcausal.confounding.spec import ConfoundingSpec
 from spatialcausal.confounding.study import Study
 from spatialcausal.inference.recipe import recipe_of
 from spatialcausal.inference.record import Record
@@ -111,10 +112,10 @@ def sample(sampler: Any, names: list[str], seed: int, **settings: Any) -> tuple[
     return posterior, float(np.mean([chain["diverging"].to_pylist() for chain in statistics]))
 
 
-def estimate(data: Record, estimator: str, nonlinear: bool, seed: int) -> dict[str, Any]:
+def estimate(data: Record[ConfoundingSpec], estimator: str, nonlinear: bool, seed: int) -> dict[str, Any]:
     """Two short chains, and if they fail the check, two longer ones with smaller steps."""
     sampler, recipe = compiled(estimator, nonlinear)
-    study = Study(data.with_meta(**recipe.record.meta))
+    study = Study(data.with_spec(recipe.record.spec))
     constants = graph_constants(study, recipe.rule, paper="default" not in estimator, own_effect=False)
     sampler = sampler.with_data(**{name: constants[name] for name in sampler.shared_data})
     names = ["effect", *["intercept", "beta", "confounder", "spline"] * nonlinear]

@@ -12,8 +12,8 @@ from analyses.datasets import louisiana
 from analyses.output import save_table, with_sd
 from spatialcausal import border, simulate
 from spatialcausal.arrays import Array
-from spatialcausal.border.sharp import chi_squared, cliff_given
-from spatialcausal.border.study import Study
+from spatialcausal.border.diagnostics.sharp import chi_squared, cliff_given
+from spatialcausal.border.one_border import OneBorder
 
 RUNS, JUMP = 40_000, 1.2
 PAPER = {
@@ -48,7 +48,7 @@ def rates(size: Array, power: Array) -> dict[str, str]:
 def main() -> None:
     counties, line = louisiana()
     idata, rng = known_fit(counties, line, 100e3), np.random.default_rng(1)
-    study, weights = Study.read(idata), border.unit_weights(idata)["weight"].to_numpy()
+    study, weights = OneBorder.read(idata), border.unit_weights(idata)["weight"].to_numpy()
     theta, cliff = study.typical, cliff_given(study, study.typical)
     reference, null = (no_jump(study.points, rng, count) for count in (3 * RUNS, RUNS))
     cases, rows = (null, null + JUMP * study.treated[:, None]), {}
@@ -76,7 +76,7 @@ def main() -> None:
         table.loc[f"hyperparameters unknown; {name}"] = rates(*(p <= LEVEL))
     save_table(table, "louisiana")
 
-    signed = np.where(study.treated, 1, -1) * study.projection[1]
+    signed = np.where(study.treated, 1, -1) * study.away
     designs = {
         "two dimensions": (counties, line, "0.31"),
         "distance alone": (counties.assign(x=signed, y=0.0), shapely.LineString([(0, -1), (0, 1)]), "0.58"),

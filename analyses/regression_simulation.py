@@ -19,7 +19,7 @@ from analyses.output import save_figure, save_table, with_sd
 from analyses.power_plants import BUILDERS, EIGENVECTORS
 from spatialcausal import plotting, regression, simulate
 from spatialcausal.arrays import Array
-from spatialcausal.inference.hyperparameters import lengthscale_prior
+from spatialcausal.inference.marginal.hyperparameters import lengthscale_prior
 from spatialcausal.regression.study import Study
 
 REPLICATES, FORMULA = 500, f"ozone ~ {PLANT_COVARIATES}"
@@ -36,7 +36,7 @@ def scenarios(study: Study) -> dict[tuple[str, str], Array]:
         "distance": np.exp(-cdist(points, points) / 100e3),
     }
     heat, linear = (
-        x[:, [study.record.meta["covariates"].index("mean4MaxTemp")]],
+        x[:, [study.record.spec.covariates.index("mean4MaxTemp")]],
         x @ rng.normal(0, 0.2, (x.shape[1], 1)),
     )
     extras = {"linear": 0, "interaction": z * (heat - heat[z == 1].mean()), "nonlinear": 0.5 * heat**2}

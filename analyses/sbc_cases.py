@@ -21,8 +21,8 @@ from spatialcausal import border, confounding, regression, simulate
 from spatialcausal.arrays import Array
 from spatialcausal.confounding.joint import GAMMA_SD
 from spatialcausal.confounding.shortcut import density
-from spatialcausal.inference.flat_model import FlatModel, VectorFunction
 from spatialcausal.inference.recipe import Settings, recipe_of
+from spatialcausal.inference.sampling.flat_model import FlatModel, VectorFunction
 
 # Given the number of draws: the truth and one chain by quantity, and the number of divergences.
 Fitted = tuple[dict[str, float], dict[str, Array], int]

@@ -5,6 +5,7 @@ ratio of the two likelihoods. Monte Carlo error then nearly cancels, where two s
 """
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,12 @@ from analyses.new_york import FORMULA
 from analyses.output import save_table
 from spatialcausal import ConvergenceWarning, InputWarning, border, fit
 from spatialcausal.arrays import Array
-from spatialcausal.border.effects import StandardAverages
-from spatialcausal.border.study import Study
+from spatialcausal.border.estimands.cliff import StandardAverages
+from spatialcausal.border.one_border import OneBorder
+from spatialcausal.border.spec import BorderSpec
 from spatialcausal.gaussian.conditioning.conditional import Conditional
 from spatialcausal.gaussian.conditioning.one_draw import anchor_at
-from spatialcausal.inference.hyperparameters import log_draws
+from spatialcausal.inference.marginal.hyperparameters import log_draws
 from spatialcausal.inference.recipe import recipe_of
 from spatialcausal.inference.record import Record
 from spatialcausal.progress import silenced
@@ -35,9 +37,9 @@ def adjacent_pairs() -> list[tuple[int, int]]:
     return [(int(regions._labels[i]), int(regions._labels[j])) for i, j in regions._borders]
 
 
-def _solved(record: Record, standard: StandardAverages, draws: Array) -> Conditional:
+def _solved(record: Record[BorderSpec], standard: StandardAverages, draws: Array) -> Conditional:
     """The six LATEs at each draw."""
-    model = Study(record).model
+    model = OneBorder(record).model
     anchors = [anchor_at(model, draws, index, standard.target) for index in range(len(draws))]
     joint = Conditional(anchors, np.eye(len(draws)))
     return joint.combine(standard.mixture(joint))
@@ -62,13 +64,17 @@ def _differences(vecchia: Conditional, exact: Conditional) -> dict[str, float]:
 def errors(design: border.Design, kernel: str) -> dict[str, Any]:
     """The worst of the six LATEs, as `fit` leaves it and at the resolution that it tried first."""
     model = border.two_gp(FORMULA, design, kernel=kernel, solver="vecchia")
-    first = recipe_of(model).record.meta["resolution"]
-    record = Record.read(fit(model, draws=5 * DRAWS, tune=100, chains=2, target_accept=0.85, seed=1))
-    draws, standard = log_draws(record)[::10], StandardAverages(Study(record))
-    exact = _solved(record.with_meta(resolution=None), standard, draws)
+    first = recipe_of(model).record.spec.resolution
+    record = Record.read(fit(model, draws=5 * DRAWS, tune=100, chains=2, target_accept=0.85, seed=1), BorderSpec)
+    draws, standard = log_draws(record)[::10], StandardAverages(OneBorder(record))
+    exact = _solved(record.with_spec(replace(record.spec, resolution=None)), standard, draws)
     final = _differences(_solved(record, standard, draws), exact)
-    refined = record.meta["resolution"] != first
-    early = _differences(_solved(record.with_meta(resolution=first), standard, draws), exact) if refined else final
+    refined = record.spec.resolution != first
+    early = (
+        _differences(_solved(record.with_spec(replace(record.spec, resolution=first)), standard, draws), exact)
+        if refined
+        else final
+    )
     return final | {"kernel": kernel, "refined": refined, "first": early["mean"]}
 
 

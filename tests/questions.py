@@ -75,7 +75,7 @@ def quick_fit(built, seed=1):
 
 def estimate(built):
     """The exact mean and sd of the effect, or of a border's uniform average."""
-    if (question := record(built).meta["question"]) == "confounding":
+    if (question := record(built).spec.question) == "confounding":
         table = sc.confounding.point_estimate(built).loc[["effect"]]
     else:
         table = getattr(sc, question).summary(quick_fit(built))

@@ -15,9 +15,10 @@ def _findings(summary: Any, effect: str, checks: list[Any]) -> dict[str, Any]:
 def _fitted(model: Any) -> tuple[Any, list[Any]]:
     from spatialcausal.inference.checks import fit_checks
     from spatialcausal.inference.record import Record
+    from spatialcausal.inference.spec import Spec
 
     idata = sc.fit(model, seed=1)
-    return idata, fit_checks(Record.read(idata))
+    return idata, fit_checks(Record.read(idata, Spec))
 
 
 def _border(formula: str, design: Any) -> dict[str, Any]:

@@ -16,8 +16,8 @@ from scipy import sparse
 from spatialcausal import confounding
 from spatialcausal.confounding.fitting import ConfoundingRecipe
 from spatialcausal.confounding.shortcut import density
-from spatialcausal.inference.flat_model import FlatModel, VectorFunction
 from spatialcausal.inference.recipe import Settings, recipe_of
+from spatialcausal.inference.sampling.flat_model import FlatModel, VectorFunction
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.thinning import GROUP as THINNED
 from spatialcausal.simulate import confounding_data

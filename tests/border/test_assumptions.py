@@ -11,10 +11,10 @@ from scipy.spatial.distance import cdist
 
 import spatialcausal as sc
 from spatialcausal import border
-from spatialcausal.border.at_the_border import mean_at_border
-from spatialcausal.border.study import Study
-from spatialcausal.inference.misfit import add_columns
-from spatialcausal.report.border import page
+from spatialcausal.border.one_border import OneBorder
+from spatialcausal.border.reporting import page
+from spatialcausal.border.sides.at_the_border import mean_at_border
+from spatialcausal.inference.marginal.misfit import add_columns
 
 LINE = shapely.LineString([(0, 500), (1000, 500)])
 THETA = {"lengthscale": 600, "sigma_spatial": 0.3, "sigma_noise": 0.1}
@@ -77,7 +77,7 @@ def test_a_covariate_that_jumps_at_one_of_many_borders_is_named(table):
     idata = quick_fit(border.many_regions("out ~ size", design, priors=THETA | {"sigma_beta": 1}, sentinels=8))
     found = check(idata, "Jumps in the covariates").table
     assert list(found.index[found["p_adjusted"] < 0.05]) == ["size at b minus c"]
-    assert "Placebo borders" in page(idata).not_run
+    assert "Placebo borders" in page(idata).checks.not_run
     with pytest.raises(sc.InputError, match=r"east:age.*decides which side"):
         table["east"] = 1 * (table["x"] > 668)
         border.many_regions(
@@ -86,7 +86,7 @@ def test_a_covariate_that_jumps_at_one_of_many_borders_is_named(table):
 
 
 def test_added_columns_are_generalised_least_squares_with_an_f_test(table):
-    study = Study.read(fit(table, table["field"] + table["noise"], builder=border.one_gp))
+    study = OneBorder.read(fit(table, table["field"] + table["noise"], builder=border.one_gp))
     extra = np.column_stack([table["age"], table["north"] * table["x"], table["north"]])  # the last is in the model
     added = add_columns(study.model, study.typical, extra)
 

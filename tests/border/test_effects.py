@@ -10,7 +10,7 @@ from shapely import affinity
 
 import spatialcausal as sc
 from spatialcausal import border
-from spatialcausal.border.averages import AVERAGES
+from spatialcausal.border.estimands.averages import AVERAGES
 
 
 def places(frame):

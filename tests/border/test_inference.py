@@ -9,7 +9,7 @@ from scipy import stats
 
 import spatialcausal as sc
 from spatialcausal import border
-from spatialcausal.border.projection import _bandwidth
+from spatialcausal.border.diagnostics.by_distance import plug_in_bandwidth
 
 
 @pytest.fixture(scope="module")
@@ -164,4 +164,6 @@ def test_the_bandwidth_approaches_the_optimal_one():
     rng, n = np.random.default_rng(0), 400_000
     x = rng.uniform(-5, 5, n)
     y = 0.2 * x * np.abs(x) + rng.normal(0, 2, n)
-    assert _bandwidth(np.abs(x), x > 0, y) == pytest.approx(3.4375 * (2 * 2**2 / (0.1 * 0.8**2 * n)) ** 0.2, rel=0.1)
+    assert plug_in_bandwidth(np.abs(x), x > 0, y) == pytest.approx(
+        3.4375 * (2 * 2**2 / (0.1 * 0.8**2 * n)) ** 0.2, rel=0.1
+    )

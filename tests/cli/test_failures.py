@@ -14,6 +14,7 @@ from typer.testing import CliRunner
 import spatialcausal as sc
 from spatialcausal.cli import app
 from spatialcausal.inference.record import Record
+from spatialcausal.inference.spec import Spec
 from spatialcausal.inference.storage import to_bytes
 
 EARLIER = {name: f"old {name}".encode() for name in ("posterior.nc", "summary.csv", "report.html")}
@@ -105,4 +106,4 @@ def test_the_same_seed_gives_the_same_fit(question, run, monkeypatch):
     assert [run(question, "--seed", seed).exit_code for seed in (1, 1, 2)] == [0, 0, 0]
     first, again, other = fits
     assert to_bytes(first) == to_bytes(again)
-    assert not Record.read(first).posterior.equals(Record.read(other).posterior)
+    assert not Record.read(first, Spec).posterior.equals(Record.read(other, Spec).posterior)

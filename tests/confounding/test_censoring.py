@@ -26,7 +26,7 @@ def prepared(counts, censored_below, exposure=None):
 def test_a_hidden_count_is_not_zero_where_zeros_are_shown(mark):
     record, said = prepared([mark, 0], 5)
     assert record.data["status"].values.tolist() == [likelihoods.CENSORED] + [likelihoods.OBSERVED] * 4
-    assert record.meta["censored_from"] == 1
+    assert record.spec.censored_from == 1
     assert "at least 1 and at most 4" in said
 
 
@@ -43,12 +43,12 @@ def test_a_hidden_count_is_not_zero_where_zeros_are_shown(mark):
 )
 def test_the_least_hidden_count(counts, censored_below, lowest):
     record, said = prepared(counts, censored_below)
-    assert record.meta["censored_from"] == lowest
+    assert record.spec.censored_from == lowest
     assert "yet some are given" not in said
 
 
 def test_a_zero_in_a_dropped_row_shows_that_zeros_are_published():
-    assert prepared(["*", 0], 5, exposure=[1, None, 2, 3, 4])[0].meta["censored_from"] == 1
+    assert prepared(["*", 0], 5, exposure=[1, None, 2, 3, 4])[0].spec.censored_from == 1
 
 
 @pytest.mark.parametrize(

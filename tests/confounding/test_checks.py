@@ -1,5 +1,7 @@
 """The checks and the interactions, on draws from closed forms so that nothing is sampled."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -11,9 +13,10 @@ from scipy import stats
 import spatialcausal as sc
 from spatialcausal import confounding
 from spatialcausal.confounding.diagnostics import checklist
+from spatialcausal.confounding.reporting import page
+from spatialcausal.confounding.spec import ConfoundingSpec
 from spatialcausal.inference.recipe import recipe_of
 from spatialcausal.inference.record import Record
-from spatialcausal.report.confounding import page
 
 AREAS, DRAWS = 300, 2000
 PRIORS = "Influence of the priors"
@@ -22,7 +25,7 @@ PRIORS = "Influence of the priors"
 def fit_with(model, **draws):
     """A fit whose posterior is given. Parameters that the user fixed are filled in."""
     recipe = recipe_of(model)
-    draws |= {name: np.full(DRAWS, value) for name, value in recipe.record.meta["fixed"].items()}
+    draws |= {name: np.full(DRAWS, value) for name, value in recipe.record.spec.fixed.items()}
     posterior = xr.Dataset(coords={"chain": [0, 1], "draw": np.arange(DRAWS // 2)})
     for name, values in draws.items():
         dims = ("chain", "draw", f"{name}_entry")[: values.ndim + 1]
@@ -64,9 +67,9 @@ def test_a_user_s_prior_on_the_effect_is_weighed(mean, sd, verdict):
     shift = (mean - effect.mean()) * effect.std() / sd**2  # the derivative of a conjugate posterior's mean
     assert found.table.loc["effect", "shift_in_sds"] == pytest.approx(shift, abs=0.1 * effect.var() / sd**2 + 1e-3)
 
-    record = Record.read(idata)
-    as_format_1 = {key: value for key, value in record.meta.items() if key not in ("own_priors", "censored_from")}
-    assert check(Record(record.groups, as_format_1 | {"format": 1}).to_arviz(), PRIORS).sentence == found.sentence
+    record = Record.read(idata, ConfoundingSpec)
+    as_format_1 = replace(record.spec, own_priors={}, format=1)
+    assert check(Record(record.groups, as_format_1).to_arviz(), PRIORS).sentence == found.sentence
 
 
 @pytest.mark.parametrize(("upper", "verdict"), [(0.98, "warn"), (5, "pass")])

@@ -8,8 +8,8 @@ from models.affine_car import affine_car as textbook
 from spatialcausal import confounding
 from spatialcausal.confounding import likelihoods, shortcut
 from spatialcausal.confounding.families import Outcome
-from spatialcausal.inference.flat_model import FlatModel
 from spatialcausal.inference.recipe import recipe_of
+from spatialcausal.inference.sampling.flat_model import FlatModel
 
 W = linalg.block_diag(grid_graph(3), grid_graph(2), [[0]])  # two components and an island
 OUTCOMES = {"poisson": "deaths", "negative_binomial": "deaths", "binomial": "cases", "gaussian": "score"}
@@ -78,7 +78,7 @@ def test_the_builders_have_the_textbook_log_density(case):
 
 @pytest.mark.parametrize("case", [CASES[0], *CASES[-5:]], ids=str)
 def test_the_compiled_posterior_and_its_gradient_are_the_model_s(case, monkeypatch):
-    monkeypatch.setattr("spatialcausal.inference.flat_model._mode", lambda *_: "FAST_COMPILE")
+    monkeypatch.setattr("spatialcausal.inference.sampling.flat_model._mode", lambda *_: "FAST_COMPILE")
     model = both_models(**case)[0]
     recipe, flat = recipe_of(model), FlatModel(model, {})
     fast = shortcut.density(recipe.shortcut.compile(model), recipe.constants)

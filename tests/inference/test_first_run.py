@@ -9,7 +9,7 @@ import hashlib
 import numpy as np
 import spatialcausal as sc
 from spatialcausal.confounding.shortcut import density
-from spatialcausal.inference.flat_model import FlatModel
+from spatialcausal.inference.sampling.flat_model import FlatModel
 from spatialcausal.inference.recipe import recipe_of
 
 design = sc.confounding.Design(sc.simulate.confounding_data(300, seed=1), "exposure", crs="planar")

@@ -16,8 +16,8 @@ from samples import border_design, fixed_fit, houses, lates
 
 import spatialcausal as sc
 from spatialcausal import border
+from spatialcausal.files import write_together
 from spatialcausal.inference.stack import to_groups
-from spatialcausal.inference.storage import write_together
 
 
 def test_a_new_process_gives_the_same_results_without_pymc(border_fit, tmp_path):

@@ -129,7 +129,7 @@ def test_an_edge_list_is_cleaned_and_counted(question):
     counts = "2 self-loops removed; 1 edges listed one way only made mutual; 3 areas that are not in the data"
     with pytest.warns(sc.InputWarning, match=counts):
         model = built(question, pd.concat([EDGES[1:], faults]))
-    assert np.array_equal(adjacency(model), SHUFFLED) and counts in record(model).meta["notes"][0]
+    assert np.array_equal(adjacency(model), SHUFFLED) and counts in record(model).spec.notes[0]
 
 
 @questions_of_graphs
@@ -145,7 +145,7 @@ ARCHIPELAGO = linalg.block_diag(grid_graph(3), grid_graph(2), np.zeros((3, 3)))
 def test_islands_and_components_are_reported(question):
     with pytest.warns(sc.InputWarning, match="5 components, of which 3 are islands"):
         model = built(question, ARCHIPELAGO)
-    assert np.array_equal(adjacency(model), ARCHIPELAGO) and "5 components" in record(model).meta["notes"][0]
+    assert np.array_equal(adjacency(model), ARCHIPELAGO) and "5 components" in record(model).spec.notes[0]
 
 
 @questions_of_graphs

@@ -2,12 +2,13 @@
 
 import csv
 import html
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
-from questions import clean, every_question, model, quick_fit, towns
+from questions import clean, every_question, model, quick_fit, record, towns
 from samples import regions
 
 import spatialcausal as sc
@@ -66,7 +67,8 @@ def test_no_label_in_a_csv_starts_a_formula_but_negative_numbers_stay_numbers():
 @every_question
 def test_opening_a_fit_does_not_evaluate_its_formula(question, tmp_path):
     formula = f"price ~ I(rooms + open({str(tmp_path / 'evaluated')!r}, 'w').write(''))"
-    stored = Record.read(quick_fit(clean(question))).with_meta(formula=formula, outcome=formula[8:])
+    stored = Record.read(quick_fit(clean(question)), type(record(clean(question)).spec))
+    stored = stored.with_spec(replace(stored.spec, formula=formula, outcome=formula[8:]))
     sc.save(stored.to_arviz(), tmp_path / "fit.nc")
     sc.report.write(sc.load(tmp_path / "fit.nc"), tmp_path)
     assert not (tmp_path / "evaluated").exists()

@@ -67,4 +67,4 @@ def test_tokyo_s_gaps_are_bridged_and_reported(question):
     assert (queen.toarray() <= found.toarray()).all()
     shapes = areas.make_valid().to_numpy()
     gaps = np.array([shapes[i].distance(shapes[j]) for i, j in zip(first, second, strict=True)])
-    assert gaps.max() < 100 and f"Bridged {np.sum(gaps > 0)} pairs" in stored.meta["notes"][0]
+    assert gaps.max() < 100 and f"Bridged {np.sum(gaps > 0)} pairs" in stored.spec.notes[0]

@@ -54,7 +54,7 @@ def test_a_code_is_named_and_kept_with_the_fit(question, column):
     table.loc[[3, 9], column] = -666666666
     with pytest.warns(sc.InputWarning, match=f"{column} is -666666666 in 2 of 36 rows"):
         built = model(question, table, "I(price / 1000) ~ rooms")
-    assert any("-666666666" in note for note in record(built).meta["notes"])
+    assert any("-666666666" in note for note in record(built).spec.notes)
 
 
 @pytest.mark.parametrize("question", ["border", "regression"])

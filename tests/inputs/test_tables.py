@@ -43,7 +43,7 @@ SAVED = {
 def test_csv_as_people_save_it(question, form, tmp_path):
     (tmp_path / "towns.csv").write_bytes(SAVED[form])
     assert_same(built := model(question, tmp_path / "towns.csv"), clean(question))
-    assert any("[villa]" in name for name in record(built).meta["covariates"])
+    assert any("[villa]" in name for name in record(built).spec.covariates)
 
 
 @pytest.mark.parametrize("suffix", ["parquet", "xlsx", "dta", "gpkg", "geojson", "shp", "zip"])
@@ -78,7 +78,7 @@ def test_missing_and_infinite_values_are_dropped_and_counted(question):
         built = model(question, table, formula)
     (message,) = (str(each.message) for each in caught if "Dropped" in str(each.message))
     assert message.startswith(f"Dropped {total} rows") and all(f"{n} {why}" in message for why, n in counts.items())
-    assert sorted(record(built).meta["dropped"].values()) == sorted(counts.values())
+    assert sorted(record(built).spec.dropped.values()) == sorted(counts.values())
     # An inferred border is drawn before the formula is known, so only the units are compared.
     ours, theirs = record(built), record(model(question, towns()[total:], formula))
     assert ours.index.tolist() == list(range(total, 36)) and ours.outcome == pytest.approx(theirs.outcome)

@@ -18,9 +18,9 @@ FOUNDATIONS, QUESTIONS = {"inference", "inputs", "gaussian"}, {"border", "regres
 MAY_IMPORT = {
     "gaussian": set(),
     "inputs": set(),
-    "inference": {"gaussian"},
+    "inference": {"gaussian", "inputs"},
     **dict.fromkeys([*QUESTIONS, "simulate"], FOUNDATIONS),
-    "saved": FOUNDATIONS,
+    "saved": QUESTIONS | FOUNDATIONS,
     "report": {"saved"} | QUESTIONS | FOUNDATIONS,
     "cli": {"report"} | QUESTIONS | FOUNDATIONS,
 }

@@ -14,7 +14,8 @@ import shapely
 
 import spatialcausal as sc
 from spatialcausal import border, confounding, regression, simulate
-from spatialcausal.inference.record import FORMAT, Record
+from spatialcausal.inference.record import Record
+from spatialcausal.inference.spec import FORMAT, Spec
 
 FOLDER = Path(__file__).with_name("saved")
 FORMULA = "outcome ~ covariate"
@@ -51,7 +52,7 @@ def test_a_border_is_solved_again_from_the_file_alone(file):
 @saved("regression", "weighting")
 def test_the_weights_still_give_the_estimate(file):
     idata, then = sc.load(file), pd.read_csv(file.with_suffix(".csv"), index_col=0)["mean"]
-    estimate = regression.unit_weights(idata)["weight"] @ Record.read(idata).outcome
+    estimate = regression.unit_weights(idata)["weight"] @ Record.read(idata, Spec).outcome
     assert estimate == pytest.approx(then.get("point_estimate", then["effect"]))
 
 
@@ -80,7 +81,7 @@ def test_the_confounder_is_still_on_the_map(file):
 def test_a_fit_that_a_corrected_fault_affects_says_so(name, words):
     with pytest.warns(sc.InputWarning, match=f"saved by release 1.*{words}") as caught:
         sc.load(FOLDER / "faults_of_format_1" / f"{name}.nc")
-    assert len(caught) == 1
+    assert len(caught) == (2 if name == "confounding_restriction" else 1)  # that one also fixes rho
 
 
 def test_its_report_says_so_too(tmp_path):
@@ -114,4 +115,4 @@ if __name__ == "__main__":
     for kind, idata in new_fits():
         if not (path := FOLDER / f"format_{FORMAT}" / f"{kind}.nc").exists():
             sc.save(idata, path)
-            getattr(sc, Record.read(idata).meta["question"]).summary(idata).to_csv(path.with_suffix(".csv"))
+            getattr(sc, Record.read(idata, Spec).spec.question).summary(idata).to_csv(path.with_suffix(".csv"))

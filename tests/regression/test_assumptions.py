@@ -7,7 +7,7 @@ from questions import quick_fit
 
 import spatialcausal as sc
 from spatialcausal import regression
-from spatialcausal.report.regression import page
+from spatialcausal.regression.reporting import page
 
 RNG = np.random.default_rng(0)
 AGE, NOISE = RNG.normal(size=(2, 500))
@@ -77,7 +77,7 @@ def test_a_fixed_value_that_decides_the_interval_is_named():
     assert found.table["sd"].iloc[1] / found.table["sd"].iloc[0] == pytest.approx(10, rel=0.1)
     idata = fit(UNTREATED + T)
     assert check(idata, "Influence of the priors").verdict == "pass"
-    assert list(page(idata).not_run) == ["Residual autocorrelation"]
+    assert list(page(idata).checks.not_run) == ["Residual autocorrelation"]
 
 
 @pytest.mark.parametrize("tolerance", [1e9, 1e15])

@@ -7,7 +7,7 @@ from questions import clean, quick_fit
 
 import spatialcausal as sc
 from spatialcausal import plotting
-from spatialcausal.report.page import probability
+from spatialcausal.inference.wording import probability
 
 
 @pytest.mark.parametrize(("value", "words"), [(1.0, "over 0.999"), (0.9271, "0.927"), (1e-9, "under 0.001")])

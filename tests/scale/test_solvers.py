@@ -8,7 +8,8 @@ from samples import FORMULA, THETA, border_design, fixed_fit, houses, lates
 
 import spatialcausal as sc
 from spatialcausal import border, regression, simulate
-from spatialcausal.border.density import kernel_density
+from spatialcausal.border.estimands.unit_density import kernel_density
+from spatialcausal.border.spec import BorderSpec
 from spatialcausal.gaussian.conditioning import solver_error
 from spatialcausal.inference.recipe import recipe_of
 from spatialcausal.inference.record import Record
@@ -59,14 +60,14 @@ def test_a_saved_fit_knows_its_solver_and_its_error(fits, tmp_path):
     saved = sc.load(tmp_path / "posterior.nc")
     assert [fit["posterior"].attrs["solver"] for fit in (fits[0], saved)] == list(SOLVERS)
     true_error = np.abs((lates(saved) - lates(fits[0]))[:, 0] / lates(fits[0])[:, 1]).max()
-    assert true_error / 4 < Record.read(saved).meta["approximations"]["solver"]["error"] < 0.05
+    assert true_error / 4 < Record.read(saved, BorderSpec).spec.approximations["solver"].error < 0.05
 
 
 def test_a_solver_that_misses_its_tolerance_is_refined_and_then_owns_up(fits, monkeypatch):
     monkeypatch.setattr(solver_error, "TOLERANCE", 0)
     with pytest.warns(sc.ConvergenceWarning, match="solver"):
         refined = fixed_fit(border_design(houses(900)), solver="vecchia")
-    assert Record.read(refined).meta["resolution"] > 2 * Record.read(fits[1]).meta["resolution"]
+    assert Record.read(refined, BorderSpec).spec.resolution > 2 * Record.read(fits[1], BorderSpec).spec.resolution
 
 
 @pytest.mark.parametrize(("kernel", "sigma_spatial", "ridge"), [("matern12", 0.5, False), ("matern32", 1.0, True)])

@@ -34,7 +34,7 @@ def test_chains_run_apart_differ_from_each_other_but_not_with_the_cores(confound
     monkeypatch.setattr(nuts, "_MOST_TRACE_BYTES", 0)
     effects = []
     for cores in (2, 3):
-        monkeypatch.setattr(nuts, "cpu_count", lambda cores=cores: cores)
+        monkeypatch.setattr(nuts, "thread_count", lambda cores=cores: cores)
         effects.append(confounding.effect(sc.fit(model, draws=600, chains=3, seed=1)))
     np.testing.assert_array_equal(*effects)
     assert effects[0]["chain"].values.tolist() == [0, 1, 2] and len(set(effects[0].values[:, -1])) == 3

@@ -1,29 +1,30 @@
 """How far does the outcome jump across a border? After Rischard, Branson, Miratrix and Bornn (2018)."""
 
-from spatialcausal.border.adjacent import pairs
-from spatialcausal.border.averages import Average
-from spatialcausal.border.calibration import calibrated_test
-from spatialcausal.border.design import Design
-from spatialcausal.border.diagnostics import checks
-from spatialcausal.border.falsification import covariate_check, density_check, strip_check
+from spatialcausal.border.diagnostics.by_distance import projected_1d, projected_1d_weights
+from spatialcausal.border.diagnostics.covariates import covariate_check
+from spatialcausal.border.diagnostics.placebos import placebo_check
+from spatialcausal.border.diagnostics.sharp import constancy_test, sharp_test
+from spatialcausal.border.diagnostics.sorting import density_check
+from spatialcausal.border.diagnostics.strip import strip_check
+from spatialcausal.border.estimands.adjacent import pairs
+from spatialcausal.border.estimands.averages import Average
+from spatialcausal.border.estimands.calibration import calibrated_test
 from spatialcausal.border.models import many_regions, one_gp, two_gp
-from spatialcausal.border.placebos import placebo_check
 from spatialcausal.border.planning import detectable_jump, power
 from spatialcausal.border.plots import plot_cliff, plot_comparison, plot_lates, plot_map, plot_pairs, plot_unit_weights
-from spatialcausal.border.projection import projected_1d, projected_1d_weights
-from spatialcausal.border.regions import Regions
+from spatialcausal.border.reporting import checks, summary
 from spatialcausal.border.results import (
     border_weights,
     cliff,
     cliff_summary,
     compare,
     late,
-    summary,
     unit_weight_draws,
     unit_weights,
     with_log_likelihood,
 )
-from spatialcausal.border.sharp import constancy_test, sharp_test
+from spatialcausal.border.sides.design import Design
+from spatialcausal.border.sides.regions import Regions
 
 __all__ = [
     "Average",

@@ -1,29 +1,25 @@
 """Builders of border models."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spatialcausal.border.adjacent import derive_pairs
-from spatialcausal.border.averages import AVERAGES
-from spatialcausal.border.design import Design
-from spatialcausal.border.diagnostics import design_checks
-from spatialcausal.border.effects import derive
+from spatialcausal.border.designs import design_of
+from spatialcausal.border.estimands.averages import AVERAGES
 from spatialcausal.border.preparation import prepare
-from spatialcausal.border.priors import default_priors
-from spatialcausal.border.regions import Regions
-from spatialcausal.border.study import Study, Surfaces, model_of
-from spatialcausal.errors import warn
+from spatialcausal.border.priors import PUBLISHED_INTERCEPT_SD, default_priors
+from spatialcausal.border.sides.design import Design
+from spatialcausal.border.sides.regions import Regions
+from spatialcausal.border.surfaces import BorderRecord, Surfaces, model_of
+from spatialcausal.errors import InputError, warn
 from spatialcausal.gaussian.kernels import DEFAULT_KERNEL
 from spatialcausal.gaussian.solvers.choice import choose_solver, require_room
-from spatialcausal.inference.record import Record
 
 if TYPE_CHECKING:
     import pymc as pm
 
     from spatialcausal.inference.priors import PriorSpec
-
-_PUBLISHED_INTERCEPT_SD = 20.0
 
 
 def two_gp(
@@ -46,7 +42,8 @@ def two_gp(
     Args:
         formula: The outcome and the covariates, as in `"np.log(price) ~ rooms + kind"`, or `"price ~ 1"`.
         design: The units, their sides and the border.
-        kernel: "matern12", "matern32", "matern52" or "se", from the roughest surface to the smoothest.
+        kernel: "matern12", "matern32", "matern52" or "se", from the roughest surface to the smoothest; or
+            "rational_quadratic".
         trend: Give each side a linear trend in the coordinates, with a flat prior.
         separate: Give each side its own hyperparameters, whose names end in `_treated` and `_control`.
         cluster: A column, such as a village or a building, whose units share a random intercept with sd
@@ -55,8 +52,18 @@ def two_gp(
         sentinels: The number of evenly spaced points at which the jump is computed.
         solver: "exact", "vecchia", or "auto", which is exact up to a few thousand locations on a side.
     """
-    options = {"sentinels": sentinels, "trend": trend, "separate": separate, "cluster": cluster}
-    return _build(prepare(formula, design, model="two_gp", kernel=kernel, **options), priors, solver)  # type: ignore[arg-type]
+    require_two_sides(design)
+    record = prepare(
+        formula,
+        design,
+        model="two_gp",
+        kernel=kernel,
+        sentinels=sentinels,
+        trend=trend,
+        separate=separate,
+        cluster=cluster,
+    )
+    return _build(record, priors, solver)
 
 
 def one_gp(
@@ -76,8 +83,18 @@ def one_gp(
     The arguments are those of `two_gp`. The sides share the surface, so they share any `trend`, and
     `separate` gives them only their own `sigma_noise_treated` and `sigma_noise_control`.
     """
-    options = {"sentinels": sentinels, "trend": trend, "separate": separate, "cluster": cluster}
-    return _build(prepare(formula, design, model="one_gp", kernel=kernel, **options), priors, solver)  # type: ignore[arg-type]
+    require_two_sides(design)
+    record = prepare(
+        formula,
+        design,
+        model="one_gp",
+        kernel=kernel,
+        sentinels=sentinels,
+        trend=trend,
+        separate=separate,
+        cluster=cluster,
+    )
+    return _build(record, priors, solver)
 
 
 def many_regions(
@@ -92,35 +109,58 @@ def many_regions(
     solver: str = "auto",
 ) -> "pm.Model":
     """`two_gp` for any number of regions, which share the hyperparameters and coefficients. Read it with `pairs`."""
+    if not isinstance(design, Regions):
+        raise InputError("design must be a border.Regions.")
     record = prepare(
         formula, design, model="many_regions", kernel=kernel, sentinels=sentinels, trend=trend, cluster=cluster
     )
     return _build(record, priors, solver)
 
 
-def _build(record: Record, spec: "PriorSpec", solver: str) -> "pm.Model":
+def require_two_sides(design: Design) -> None:
+    if not isinstance(design, Design):
+        raise InputError("design must come from Design.from_regions or Design.from_treatment.")
+
+
+def _build(record: BorderRecord, given: "PriorSpec", solver: str) -> "pm.Model":
     # PyMC takes seconds to import, and reading a saved fit does not need it.
-    from spatialcausal.inference.marginal import marginal_model
+    from spatialcausal.inference.marginal.building import marginal_model
     from spatialcausal.inference.priors import Priors
 
-    study = Surfaces(record)
-    surface, noise = study.region * (not study.constant_effect), study.noise(one_surface=study.constant_effect)
-    record = record.with_meta(**choose_solver(solver, study.points, surface, noise))
-    columns = len(record.meta["covariates"]) + len(record.meta["labels"]) * 3 ** record.meta["trend"]
-    require_room(len(surface), columns + max(len(record.meta["pairs"]), len(AVERAGES)), record.meta["resolution"])
-    defaults = default_priors(study := Surfaces(record))
-    priors = Priors(spec, defaults)
-    intercepts = f"normal, mean 0, sd {_PUBLISHED_INTERCEPT_SD:g}" if priors.published else "flat"
-    record = record.with_meta(
-        intercept_sd=_PUBLISHED_INTERCEPT_SD if priors.published else None,
-        priors={"intercepts": intercepts, **({"trends": "flat"} if record.meta["trend"] else {})},
-    )
-    if priors.published and np.abs(record.outcome).mean() > 2 * _PUBLISHED_INTERCEPT_SD:
+    record = with_solver(record, solver)
+    defaults = default_priors(Surfaces(record))
+    priors = Priors(given, defaults)
+    record = _with_intercept_prior(record, published=priors.published)
+    design = design_of(record)
+    for check in design.layout_checks():
+        if check.verdict != "pass":
+            warn(check.sentence)
+    record = record.with_spec(replace(record.spec, monitored=list(design.monitored)))
+    return marginal_model(record, model_of, priors, defaults, lambda fitted: design_of(fitted).derive())
+
+
+def with_solver(record: BorderRecord, solver: str) -> BorderRecord:
+    """The record with the solver that it will use. A job that cannot fit in memory is refused."""
+    spec = record.spec
+    surfaces = Surfaces(record)
+    surface = np.zeros_like(surfaces.region) if spec.constant_jump else surfaces.region
+    noise = surfaces.noise(one_surface=spec.constant_jump)
+    spec = replace(spec, **choose_solver(solver, surfaces.points, surface, noise))
+
+    terms_per_region = 3 if spec.trend else 1  # an intercept, and a slope for each coordinate
+    columns = len(spec.covariates) + len(spec.labels) * terms_per_region
+    estimands = max(len(spec.pairs), len(AVERAGES))
+    require_room(len(surface), columns + estimands, spec.resolution)
+    return record.with_spec(spec)
+
+
+def _with_intercept_prior(record: BorderRecord, *, published: bool) -> BorderRecord:
+    intercept_sd = PUBLISHED_INTERCEPT_SD if published else None
+    in_words = {"intercepts": f"normal, mean 0, sd {intercept_sd:g}" if published else "flat"}
+    if record.spec.trend:
+        in_words["trends"] = "flat"
+    if published and np.abs(record.outcome).mean() > 2 * PUBLISHED_INTERCEPT_SD:
         warn(
             "The published prior gives the intercepts sd 20, which is far from vague for this outcome. Use the default."
         )
-    one_border = record.meta["model"] != "many_regions"
-    for check in design_checks(Study(record)) if one_border else []:
-        if check.verdict != "pass":
-            warn(check.sentence)
-    return marginal_model(record, model_of, priors, defaults, derive if one_border else derive_pairs)
+    return record.with_spec(replace(record.spec, intercept_sd=intercept_sd, priors=in_words))

@@ -1,21 +1,22 @@
 """What a design could detect, before any outcome is seen."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
 from spatialcausal.arrays import Array
-from spatialcausal.border.averages import DEFAULT_AVERAGE, AverageLike
-from spatialcausal.border.design import Design
-from spatialcausal.border.effects import derive, late_for
+from spatialcausal.border.estimands.averages import DEFAULT_AVERAGE, AverageLike
+from spatialcausal.border.estimands.cliff import with_cliff
+from spatialcausal.border.estimands.lates import late_for
+from spatialcausal.border.models import require_two_sides, with_solver
+from spatialcausal.border.one_border import OneBorder
 from spatialcausal.border.preparation import prepare
-from spatialcausal.border.study import Study
+from spatialcausal.border.sides.design import Design
 from spatialcausal.errors import InputError, require_positive
 from spatialcausal.gaussian.kernels import DEFAULT_KERNEL
-from spatialcausal.gaussian.solvers.choice import choose_solver
-from spatialcausal.gaussian.solvers.noise import Noise
 from spatialcausal.inference.record import repeated
 
 _NAMES = ("lengthscale", "sigma_spatial", "sigma_noise")
@@ -24,19 +25,24 @@ _NAMES = ("lengthscale", "sigma_spatial", "sigma_noise")
 def _spread_and_threshold(
     design: Design, hyperparameters: Mapping[str, float], kernel: str, average: AverageLike, level: float
 ) -> tuple[float, float]:
+    """The estimate's sd under a constant jump, and the size beyond which the default test rejects."""
     if not isinstance(hyperparameters, Mapping) or set(hyperparameters) != set(_NAMES):
         raise InputError(f"hyperparameters must be a dictionary of exactly {', '.join(_NAMES)}.")
     for name, value in hyperparameters.items():
         require_positive(name, value)
     if not 0 < level < 1:
         raise InputError(f"level must be between 0 and 1, such as 0.05; got {level!r}.")
-    record = prepare(None, design, model="two_gp", kernel=kernel).with_meta(hyperparameters=_NAMES, seed=0, draws=1)
-    record = record.with_meta(**choose_solver("auto", design._points, design._region, Noise()))
-    late = late_for(Study(derive(record.with_groups(posterior=repeated(hyperparameters, 1, 1)))), average)
-    return late.null_sd[0], -special.ndtri(level / 2) * max(late.null_sd[0], late.sd[0])
+    require_two_sides(design)
+    record = with_solver(prepare(None, design, model="two_gp", kernel=kernel), "auto")
+    record = record.with_spec(replace(record.spec, hyperparameters=list(_NAMES), draws=1))
+    record = record.with_groups(posterior=repeated(hyperparameters, chains=1, draws=1))
+    late = late_for(OneBorder(with_cliff(OneBorder(record))), average)
+    test_sd = max(late.null_sd[0], late.sd[0])
+    return late.null_sd[0], -special.ndtri(level / 2) * test_sd
 
 
 def _power(jump: Array | float, sd: float, threshold: float) -> Array:
+    """P(|estimate| > threshold), for an estimate that is N(jump, sd²)."""
     return special.ndtr((jump - threshold) / sd) + special.ndtr((-jump - threshold) / sd)
 
 

@@ -7,10 +7,11 @@ import pandas as pd
 import xarray as xr
 
 from spatialcausal.arrays import Array
-from spatialcausal.border.at_the_border import mean_at_border
-from spatialcausal.border.design import Design, require_both_sides
-from spatialcausal.border.regions import Regions
-from spatialcausal.border.study import Surfaces
+from spatialcausal.border.sides.at_the_border import mean_at_border
+from spatialcausal.border.sides.design import Design, require_both_sides
+from spatialcausal.border.sides.regions import Regions
+from spatialcausal.border.spec import BorderSpec
+from spatialcausal.border.surfaces import BorderRecord, Surfaces
 from spatialcausal.errors import InputError, listing, require_choice, require_count, warn
 from spatialcausal.gaussian.kernels import KERNELS
 from spatialcausal.inference.record import Record, index_variables
@@ -34,43 +35,38 @@ def prepare(
     trend: bool = False,
     separate: bool = False,
     cluster: str | None = None,
-) -> Record:
-    """Without a formula the outcome is zero, which serves for planning."""
-    if model == "many_regions" and not isinstance(design, Regions):
-        raise InputError("design must be a border.Regions.")
-    if model != "many_regions" and not isinstance(design, Design):
-        raise InputError("design must come from Design.from_regions or Design.from_treatment.")
+) -> BorderRecord:
+    """The arguments are those of the builders. Without a formula the outcome is zero, which serves for planning."""
     require_choice("kernel", kernel, KERNELS)
     require_count("sentinels", sentinels, 1)
-    require_memory(
-        8 * 40 * sentinels * (3 * sentinels + min(len(design._points), 10_000)),
-        f"{sentinels:,} sentinels",
-        "Use fewer.",
-    )
-    table, rows = design._table, RowFilter(len(design._table), design._dropped)
-    clusters = None if cluster is None else categories(table, cluster)
+    _require_room_for_sentinels(sentinels, len(design._points))
+
+    rows = RowFilter(len(design._table), design._dropped)
+    clusters = None if cluster is None else categories(design._table, cluster)
     if clusters is not None:
         rows.drop(clusters.isna().to_numpy(), f"with {cluster} missing")
     outcome, outcome_name, covariates = _variables(formula, design, cluster, rows)
     rows.announce()
-    keep, region = rows.keep, design._region[rows.keep]
+    keep = rows.keep
+    region = design._region[keep]
     require_both_sides(region, design._labels)
-    _check_covariates(covariates.standardised(), region, one_border=isinstance(design, Design))
-    index, index_names = index_variables(table.index[keep])
-    must_nest = separate and model == "two_gp"
-    data = xr.Dataset({
-        "location": (("unit", "axis"), design._points[keep]),
-        "region": ("unit", region),
-        "covariates": (("unit", "covariate"), covariates.standardised().values),
-        **({} if clusters is None else {"cluster": ("unit", _codes(clusters[keep], region, must_nest))}),
-        **index,
-        **pack([line.geometry for line in design._borders.values()], "border"),
-        **pack(list(design._regions), "outline"),
-    })  # fmt: skip
-    record = Record.start(
-        data,
-        xr.Dataset({"y": ("unit", outcome[keep])}, coords={"unit": np.arange(len(region))}),
-        question="border",
+    standardised = covariates.standardised()
+    _check_covariates(standardised, region, one_border=isinstance(design, Design))
+
+    index, index_names = index_variables(design._table.index[keep])
+    data = xr.Dataset(
+        {
+            "location": (("unit", "axis"), design._points[keep]),
+            "region": ("unit", region),
+            "covariates": (("unit", "covariate"), standardised.values),
+            **index,
+            **pack([line.geometry for line in design._borders.values()], "border"),
+            **pack(list(design._regions), "outline"),
+        }
+    )
+    if clusters is not None:
+        data["cluster"] = "unit", _cluster_codes(clusters[keep], region, must_nest=separate and model == "two_gp")
+    spec = BorderSpec(
         model=model,
         formula=formula,
         outcome=outcome_name,
@@ -78,21 +74,34 @@ def prepare(
         interactions=covariates.named(covariates.interacting),
         interaction_scales=covariates.scales[covariates.interacting].tolist(),
         labels=list(design._labels),
-        pairs=[list(pair) for pair in design._borders],
+        pairs=list(design._borders),
         kernel=kernel,
         sentinels=int(sentinels),
         trend=bool(trend),
         separate=bool(separate),
-        cluster=cluster,
-        intercept_sd=None,
-        plane=design._plane.to_json(),
+        cluster=None if cluster is None else str(cluster),
+        plane=design._plane.stored(),
         index_names=index_names,
         dropped=rows.counts,
         notes=[*design._notes, *covariates.notes],
-        monitored=["late_inverse_variance"] * isinstance(design, Design),
     )
+    record = Record.start(data, outcome[keep], spec)
     require_spread(Surfaces(record))
     return record
+
+
+def require_spread(surfaces: Surfaces) -> None:
+    if not surfaces.spec.trend:
+        return
+    columns = surfaces.mean_columns(surfaces.points, surfaces.region)
+    if np.linalg.matrix_rank(columns) < columns.shape[1]:
+        raise InputError("A linear trend needs units that are not all on one line, in every region. Leave it out.")
+
+
+def _require_room_for_sentinels(sentinels: int, units: int) -> None:
+    anchors = 40  # each keeps about three matrices among the sentinels, and one between them and the units
+    numbers_per_anchor = sentinels * (3 * sentinels + min(units, 10_000))
+    require_memory(8 * anchors * numbers_per_anchor, f"{sentinels:,} sentinels", "Use fewer.")
 
 
 def _variables(
@@ -104,8 +113,9 @@ def _variables(
         return np.zeros(len(table)), "", Covariates.plain(np.empty((len(table), 0)), [], np.empty(0, dtype=bool))
     treatment = _treatment(design)
     parsed = ParsedFormula(formula, table, roles=[*design._role_columns, treatment.column, cluster])
-    if both := [label for label in parsed.outcome_columns if label in design._guessed]:
-        raise InputError(f"Column {both[0]!r} is both the outcome and a coordinate. Name the coordinates (--x, --y).")
+    for label in parsed.outcome_columns:
+        if label in design._guessed:
+            raise InputError(f"Column {label!r} is both the outcome and a coordinate. Name the coordinates (--x, --y).")
     outcome = parsed.outcome()
     rows.drop(np.isnan(outcome), "with the outcome missing or infinite")
     # Every level gets a dummy: under a ridge prior, dropping one would make the answer depend on which.
@@ -119,20 +129,21 @@ def _treatment(design: Design | Regions) -> Treatment:
         return Treatment(None, design._region, is_binary=False, role="region")
 
     def at_border(slopes: Array, keep: Array) -> Array:
-        distance = design._line.project(design._points[keep])[1]
+        _, distance = design._line.project(design._points[keep])
         return mean_at_border(slopes, distance, design._treated[keep])
 
     return Treatment(design._treatment_column, design._treated.astype(float), is_binary=True, average=at_border)
 
 
-def _codes(clusters: pd.Series, region: Array, must_nest: bool) -> Array:
+def _cluster_codes(clusters: pd.Series, region: Array, *, must_nest: bool) -> Array:
     labels, codes = np.unique(clusters.to_numpy(str), return_inverse=True)
     if not 2 < len(labels) < len(codes):
         raise InputError(
             f"There are {len(labels):,} clusters for {len(codes):,} units. A random intercept needs more than two "
             "clusters, some of them with several units."
         )
-    if must_nest and len(straddling := np.intersect1d(codes[region == 0], codes[region == 1])):
+    straddling = np.intersect1d(codes[region == 0], codes[region == 1])
+    if must_nest and len(straddling):
         raise InputError(
             f"These clusters have units on both sides: {listing(labels[straddling])}. With separate hyperparameters, "
             "give each side its own clusters."
@@ -140,22 +151,18 @@ def _codes(clusters: pd.Series, region: Array, must_nest: bool) -> Array:
     return codes
 
 
-def require_spread(study: Surfaces) -> None:
-    if (
-        study.record.meta["trend"]
-        and np.linalg.matrix_rank(fixed := study.means(study.points, study.region)) < fixed.shape[1]
-    ):
-        raise InputError("A linear trend needs units that are not all on one line, in every region. Leave it out.")
-
-
 def _check_covariates(covariates: Covariates, region: Array, *, one_border: bool) -> None:
     if not covariates.names:
         return
-    for number in [0] if one_border else np.unique(region):
-        require_separable(covariates, 1.0 * (region == number), "treatment" if one_border else "region")
+    if one_border:
+        require_separable(covariates, (region == 0).astype(float), "treatment")
+    else:
+        for number in np.unique(region):
+            require_separable(covariates, (region == number).astype(float), "region")
     numeric = covariates.select(~covariates.categorical & ~covariates.interacting)
     base = np.column_stack([np.ones(len(region)), covariates.values[:, covariates.categorical]])
-    if repeated := numeric.select(redundant(base, numeric.values)).names:
+    repeated = numeric.named(redundant(base, numeric.values))
+    if repeated:
         warn(
             f"Collinear with other covariates: {listing(repeated)}. The ridge prior shares the coefficient among them."
         )

@@ -1,13 +1,15 @@
 """The default priors of a border model."""
 
-from spatialcausal.border.study import Surfaces
-from spatialcausal.inference.hyperparameters import LogNormal, lengthscale_prior, residual_sd, variance_prior
+from spatialcausal.border.surfaces import Surfaces
+from spatialcausal.inference.marginal.hyperparameters import LogNormal, lengthscale_prior, residual_sd, variance_prior
+
+PUBLISHED_INTERCEPT_SD = 20.0
 
 
-def default_priors(study: Surfaces) -> dict[str, LogNormal]:
+def default_priors(surfaces: Surfaces) -> dict[str, LogNormal]:
     """One for each hyperparameter, scaled to the data."""
-    model = study.model
-    lengthscale = lengthscale_prior(study.points)
+    model = surfaces.model
+    lengthscale = lengthscale_prior(surfaces.points)
     sigma = variance_prior(residual_sd(model.y, model.design))
     priors = {name: lengthscale if name.startswith("lengthscale") else sigma for name in model.names}
     if model.ridge_count:

@@ -1,35 +1,31 @@
-"""What a border fit says, as draws and tables."""
+"""The parts of a border fit, as draws and tables."""
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spatialcausal.border.adjacent import pairs
-from spatialcausal.border.averages import AVERAGES, DEFAULT_AVERAGE, AverageLike
-from spatialcausal.border.calibration import default_method, summary_row
-from spatialcausal.border.effects import GROUP, conditional_for, draws_for, late_for, name_of, resolve, total_jump
-from spatialcausal.border.study import Study, Surfaces
-from spatialcausal.inference.checks import mixing_columns
+from spatialcausal.border.estimands.averages import DEFAULT_AVERAGE, AverageLike
+from spatialcausal.border.estimands.calibration import average_row
+from spatialcausal.border.estimands.lates import GROUP, conditional_for, draws_for, late_for, name_of, weights_of
+from spatialcausal.border.one_border import OneBorder
+from spatialcausal.border.spec import BorderSpec
+from spatialcausal.border.surfaces import model_of
 from spatialcausal.inference.comparison import Fits, comparison_table
-from spatialcausal.inference.hyperparameters import log_draws
-from spatialcausal.inference.pointwise import with_leave_one_out
+from spatialcausal.inference.marginal.hyperparameters import log_draws
+from spatialcausal.inference.marginal.pointwise import with_leave_one_out
 from spatialcausal.inference.record import Record, flatten
 from spatialcausal.inference.stack import ArvizData
-from spatialcausal.inference.summaries import Row, from_moments, hyperparameter_rows, summary_table
+from spatialcausal.inference.summaries import Row, from_moments
 from spatialcausal.inference.thinning import bounded_draws
 
 
 def cliff(idata: ArvizData) -> xr.DataArray:
     """Draws of the jump, treated minus control, at each sentinel, with its place in the data's CRS."""
-    study = Study.read(idata)
-    x, y = study.plane.unproject(study.line.at(study.sentinels)).T
-    coords = {"distance": study.sentinels, "x": x, "y": y}
-    return (
-        study.record.posterior["cliff"]
-        .copy()
-        .assign_coords({name: ("sentinel", values) for name, values in coords.items()})
-    )
+    border = OneBorder.read(idata)
+    x, y = border.plane.unproject(border.line.at(border.sentinels)).T
+    draws = border.record.posterior["cliff"].copy()
+    return draws.assign_coords(distance=("sentinel", border.sentinels), x=("sentinel", x), y=("sentinel", y))
 
 
 def cliff_summary(idata: ArvizData, *, prob: float = 0.95) -> gpd.GeoDataFrame:
@@ -38,18 +34,22 @@ def cliff_summary(idata: ArvizData, *, prob: float = 0.95) -> gpd.GeoDataFrame:
     `lower` and `upper` hold at each sentinel alone. The whole cliff lies between `band_lower` and `band_upper`
     with probability `prob`.
     """
-    study = Study.read(idata)
-    means, sds = (flatten(study.record.stored(GROUP)[name]).T for name in ("cliff_mean", "cliff_sd"))
-    table = pd.DataFrame([from_moments(mean, sd, prob) for mean, sd in zip(means, sds, strict=True)])
-    centre, sd = table["mean"].to_numpy(), table["sd"].to_numpy()
-    reach = sd * np.quantile(np.max(np.abs(study.record.flat("cliff") - centre) / sd, axis=1), prob)
-    table["band_lower"], table["band_upper"] = (
-        np.fmin(centre - reach, table["lower"]),
-        np.fmax(centre + reach, table["upper"]),
-    )
-    table.insert(0, "distance", study.sentinels)
-    table.insert(1, "part", study.line.part_at(study.sentinels))
-    return study.plane.frame(table, study.line.at(study.sentinels)).rename_axis("sentinel")
+    border = OneBorder.read(idata)
+    stored = border.record.stored(GROUP)
+    by_sentinel = zip(flatten(stored["cliff_mean"]).T, flatten(stored["cliff_sd"]).T, strict=True)
+    table = pd.DataFrame([from_moments(means, sds, prob) for means, sds in by_sentinel])
+
+    # The band is the same number of sds wide everywhere: enough to hold that share of whole draws.
+    centre = table["mean"].to_numpy()
+    sd = table["sd"].to_numpy()
+    farthest = np.max(np.abs(border.record.flat("cliff") - centre) / sd, axis=1)
+    reach = sd * np.quantile(farthest, prob)
+    table["band_lower"] = np.fmin(centre - reach, table["lower"])
+    table["band_upper"] = np.fmax(centre + reach, table["upper"])
+
+    table.insert(0, "distance", border.sentinels)
+    table.insert(1, "part", border.line.part_at(border.sentinels))
+    return border.plane.frame(table, border.line.at(border.sentinels)).rename_axis("sentinel")
 
 
 def late(idata: ArvizData, average: AverageLike = DEFAULT_AVERAGE) -> xr.DataArray:
@@ -60,66 +60,31 @@ def late(idata: ArvizData, average: AverageLike = DEFAULT_AVERAGE) -> xr.DataArr
         average: "uniform", "density", "inverse_variance", "projected", "land" or "population"; an
             `Average`, to set its options; or your own weights, one for each sentinel.
     """
-    study = Study.read(idata)
-    return study.record.label(draws_for(study, average), f"late_{name_of(average)}")
-
-
-def summary(idata: ArvizData, average: AverageLike | None = None, *, prob: float = 0.95) -> pd.DataFrame:
-    """The six averages, or for many regions each border's, and the hyperparameters; or only the `average` given.
-
-    The averages come from their exact moments given each draw. `p_value` and the calibrated interval are those
-    of `calibrated_test`. `prob_positive` is the posterior probability of a positive jump, not a p-value.
-
-    With covariates, each average is the jump at equal covariates. `total_jump` adds to the inverse-variance one
-    what the covariates' own jumps bring, and `beta[...]` rows give any interaction with the treatment.
-    """
-    record = Record.read(idata, "border")
-    if record.meta["model"] == "many_regions" and average is None:
-        table = pairs(idata, prob=prob).drop(columns=["first", "second", "length", "gap", "geometry"])
-        rows = {f"late[{name}]": row.to_dict() for name, row in table.iterrows()}
-    else:
-        study, wanted = Study(record), AVERAGES if average is None else [average]
-        rows = {f"late_{name_of(x)}": summary_row(late_for(study, x), default_method(study), prob) for x in wanted}
-    if average is not None:
-        return summary_table(rows)
-    rows |= hyperparameter_rows(record, prob)
-    if record.meta["model"] != "many_regions" and record.meta["covariates"]:
-        rows |= _covariate_rows(Study(record), prob)
-    return mixing_columns(record, summary_table(rows))
-
-
-def _covariate_rows(study: Study, prob: float) -> dict[str, Row]:
-    rows = {"total_jump": from_moments(*total_jump(study), prob)}
-    for name in study.record.meta["interactions"]:
-        stored = study.record.stored(GROUP).sel(interaction=name)
-        rows[f"beta[{name}]"] = from_moments(
-            flatten(stored["interaction_mean"]), flatten(stored["interaction_sd"]), prob
-        )
-    return rows
+    border = OneBorder.read(idata)
+    return border.record.label(draws_for(border, average), f"late_{name_of(average)}")
 
 
 def compare(fits: Fits, average: AverageLike = DEFAULT_AVERAGE, *, prob: float = 0.95) -> pd.DataFrame:
     """One average of the jump in each of several fits, given as a list or by name."""
 
     def row(idata: ArvizData) -> Row:
-        return summary(idata, average, prob=prob).iloc[0][["mean", "sd", "lower", "upper", "prob_positive"]].to_dict()
+        whole = average_row(OneBorder.read(idata), average, prob)
+        return {column: whole[column] for column in ("mean", "sd", "lower", "upper", "prob_positive")}
 
-    return comparison_table(fits, "border", row, ("outcome", "labels"))
+    return comparison_table(fits, BorderSpec, row, lambda spec: {"outcome": spec.outcome, "labels": spec.labels})
 
 
 def with_log_likelihood(idata: ArvizData) -> ArvizData:
     """A copy of the fit with each unit's log density given all the others, for `az.loo` and `az.compare`."""
-    record = Record.read(idata, "border")
-    return with_leave_one_out(record, Surfaces(record).model)
+    record = Record.read(idata, BorderSpec)
+    return with_leave_one_out(record, model_of(record))
 
 
 def border_weights(idata: ArvizData, average: AverageLike = DEFAULT_AVERAGE) -> gpd.GeoDataFrame:
     """The points of the border that an average uses, and their weights, which sum to 1."""
-    study = Study.read(idata)
-    weights = resolve(study, average)[1]
-    return study.plane.frame(
-        {"distance": weights.distances, "weight": weights.values}, study.line.at(weights.distances)
-    )
+    border = OneBorder.read(idata)
+    distances, values = weights_of(border, average)
+    return border.plane.frame({"distance": distances, "weight": values}, border.line.at(distances))
 
 
 def unit_weights(idata: ArvizData, average: AverageLike = DEFAULT_AVERAGE) -> gpd.GeoDataFrame:
@@ -127,13 +92,14 @@ def unit_weights(idata: ArvizData, average: AverageLike = DEFAULT_AVERAGE) -> gp
 
     Treated weights sum to 1 and control weights to −1.
     """
-    study = Study.read(idata)
-    columns = {"treated": study.treated, "weight": late_for(study, average).unit_weights}
-    return study.plane.frame(columns, study.points, study.record.index)
+    border = OneBorder.read(idata)
+    columns = {"treated": border.treated, "weight": late_for(border, average).unit_weights}
+    return border.plane.frame(columns, border.points, border.record.index)
 
 
 def unit_weight_draws(idata: ArvizData, average: AverageLike = DEFAULT_AVERAGE) -> xr.DataArray:
     """The unit weights for each draw, with units in the order of `unit_weights`. A large fit's draws are thinned."""
-    study = Study(bounded_draws(Record.read(idata, "border")))
-    weights = conditional_for(study, log_draws(study.record), resolve(study, average)[1]).unit_weights(0)
-    return study.record.label(weights, "unit_weight", unit=np.asarray(study.record.index))
+    record = bounded_draws(Record.read(idata, BorderSpec))
+    border = OneBorder(record)
+    posterior = conditional_for(border, log_draws(record), weights_of(border, average))
+    return record.label(posterior.unit_weights(0), "unit_weight", unit=np.asarray(record.index))

@@ -22,7 +22,7 @@ Neighbors = Annotated[
     Path | None,
     Option(
         metavar="FILE",
-        help="Polygons, an edge list, a matrix, or a GAL, GWT, INLA or GeoBUGS file, unless DATA has polygons.",
+        help="Polygons, an edge list, a matrix, or a GAL, GWT, INLA or GeoBUGS file.",
     ),
 ]
 Id = Annotated[str | None, Option("--id", metavar="COL", help="The column that matches DATA to the neighbours.")]

@@ -35,7 +35,7 @@ def checks(idata: ArvizData, *, unrestricted: ArvizData | None = None) -> list[C
 def checklist(idata: ArvizData, unrestricted: ArvizData | None = None) -> Checklist:
     """The checks that `checks` gives, and the reason for each that applies to this model but could not be run."""
     study = Study.read(idata)
-    fixed = set(study.record.meta["fixed"])
+    fixed = set(study.record.spec.fixed)
     found = Checklist(fit_checks(study.record))
     if study.models_exposure:
         found.run.append(_scales(study if unrestricted is None else _unrestricted_twin(study, unrestricted)))
@@ -114,21 +114,21 @@ def _identification(study: Study) -> Check:
 
 def rho_prior_draws(study: Study) -> Array:
     """Rho's prior given the other hyperparameters' posterior, since they set the range that it can take."""
-    meta, rng = study.record.meta, study.record.rng(6)
+    spec, rng = study.record.spec, study.record.rng(6)
     thetas, lowest = (
         study.theta_draws()[rng.integers(study.record.draw_count, size=_PRIOR_DRAWS)],
-        meta["lowest_eigenvalue"],
+        spec.lowest_eigenvalue,
     )
     bounds = np.sqrt(np.minimum((1 - thetas[:, 2:4]).prod(axis=1), (1 - lowest * thetas[:, 2:4]).prod(axis=1)))
-    if meta["rho_prior"]:
-        own = np.array(meta["rho_prior"])
+    if spec.rho_prior:
+        own = np.array(spec.rho_prior)
         allowed = [own[np.abs(own) < bound] for bound in bounds]
         truncated = [rng.choice(values) for values in allowed if len(values)]
         return np.array(truncated) if len(set(truncated)) > 1 else own
     candidates = bounds[:, None] * rng.uniform(-1, 1, (_PRIOR_DRAWS, 30))
-    if meta["preset"] == "default":
+    if spec.preset == "default":
         return candidates.ravel()
-    graph = REFERENCE_GRAPHS[meta["preset"]]
+    graph = REFERENCE_GRAPHS[spec.preset]
     kappa = [
         [condition_number(np.append(theta[:4], rho), *graph)[0][0] for rho in row]
         for theta, row in zip(thetas, candidates, strict=True)

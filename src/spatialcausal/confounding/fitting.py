@@ -1,5 +1,7 @@
 """Sampling a confounding model, and checking its one approximation."""
 
+from dataclasses import replace
+
 import numpy as np
 import pymc as pm
 import xarray as xr
@@ -7,14 +9,15 @@ import xarray as xr
 from spatialcausal.arrays import Array
 from spatialcausal.confounding.prior_densities import tabulate
 from spatialcausal.confounding.shortcut import Shortcut, density
+from spatialcausal.confounding.spec import ConfoundingSpec
 from spatialcausal.confounding.study import Study
 from spatialcausal.gaussian.algebra.graph_spectrum import neighbor_counts
 from spatialcausal.gaussian.algebra.sparse_cholesky import SparseCholesky
-from spatialcausal.inference.flat_model import FlatModel
-from spatialcausal.inference.nuts import trace_bytes
 from spatialcausal.inference.priors import Priors
 from spatialcausal.inference.recipe import Recipe, Settings
 from spatialcausal.inference.record import Record
+from spatialcausal.inference.sampling.flat_model import FlatModel
+from spatialcausal.inference.sampling.nuts import trace_bytes
 from spatialcausal.inference.thinning import GROUP as THINNED
 from spatialcausal.inference.thinning import thinning
 from spatialcausal.memory import require_memory
@@ -33,10 +36,10 @@ def require_room(areas: int, bytes_for_draws: float = 0) -> None:
     require_memory(areas * _BYTES_PER_AREA + bytes_for_draws, f"A confounder for {areas:,} areas", way_out)
 
 
-class ConfoundingRecipe(Recipe):
+class ConfoundingRecipe(Recipe[ConfoundingSpec]):
     def __init__(
         self,
-        record: Record,
+        record: Record[ConfoundingSpec],
         rule: tuple[Array, Array] | None,
         constants: dict[str, Array],
         shortcut: Shortcut,
@@ -50,7 +53,7 @@ class ConfoundingRecipe(Recipe):
         if rule is not None and len(record.outcome) > _HUGE_GRAPH:
             self.draws, self._tune = 400, 150
 
-    def sample(self, model: pm.Model, settings: Settings) -> Record:
+    def sample(self, model: pm.Model, settings: Settings) -> Record[ConfoundingSpec]:
         areas, count = len(self.record.outcome), settings.chains * settings.draws
         every = thinning(count, areas) if self.rule is not None else 1
         running = min(settings.chains, thread_count()) * (settings.draws + (settings.tune or self._tune))
@@ -72,12 +75,12 @@ class ConfoundingRecipe(Recipe):
             return self.adopt(groups | {"posterior": groups["posterior"].merge(large)}, settings.seed)
         record = self.adopt(groups | {THINNED: large.drop_vars("latent")}, settings.seed)
         note = f"Each area's confounder was kept at one draw in {every}, and everything else at all of them."
-        return record.with_meta(notes=[*record.meta["notes"], note])
+        return record.with_note(note)
 
-    def adopt(self, groups: dict[str, xr.Dataset], seed: int) -> Record:
-        record = Record({**groups, **self.record.groups}, self.record.meta).with_meta(seed=seed)
+    def adopt(self, groups: dict[str, xr.Dataset], seed: int) -> Record[ConfoundingSpec]:
+        record = Record({**groups, **self.record.groups}, self.record.spec)
         own = {name: tabulate(self.priors.log_density(name), record.flat(name)) for name in self.priors.samples}
-        record = record.with_meta(own_priors=own)
+        record = record.with_spec(replace(record.spec, seed=seed, own_priors=own))
         if self.rule is None:
             return record
         return record.with_error("log_determinant", log_determinant_error(Study(record), self.rule), _TOLERANCE)

@@ -17,8 +17,8 @@ from spatialcausal.confounding.prior_draws import draw_latent, latent_size
 from spatialcausal.confounding.shortcut import Shortcut
 from spatialcausal.confounding.study import Study
 from spatialcausal.errors import InputError
-from spatialcausal.inference.compiled_op import CompiledOp, EntrywiseOp, is_disconnected
 from spatialcausal.inference.priors import REAL, Priors
+from spatialcausal.inference.sampling.compiled_op import CompiledOp, EntrywiseOp, is_disconnected
 
 
 class _Forward(CompiledOp):
@@ -37,7 +37,7 @@ def build_graph(study: Study, priors: Priors, constants: Mapping[str, Array]) ->
     n = len(study.exposure)
     coords: dict[str, Any] = {"unit": np.arange(n)}
     if study.covariates.size:
-        coords["covariate"] = study.record.meta["covariates"]
+        coords["covariate"] = study.record.spec.covariates
     if study.models_exposure and study.exposure_covariates.size and study.interacting.any():
         coords["exposure_covariate"] = np.array(coords["covariate"])[~study.interacting].tolist()
     with pm.Model(coords=coords) as model:

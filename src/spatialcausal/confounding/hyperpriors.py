@@ -12,8 +12,8 @@ from spatialcausal.confounding.conditioning import CONDITION_SCALE, REFERENCE_GR
 from spatialcausal.confounding.study import THETA, Study
 from spatialcausal.confounding.truncation import TruncatedPrior
 from spatialcausal.confounding.valid_region import DEPENDENCE
-from spatialcausal.inference.compiled_op import ScalarOp
 from spatialcausal.inference.priors import Priors
+from spatialcausal.inference.sampling.compiled_op import ScalarOp
 
 PRESETS = ("default", *REFERENCE_GRAPHS)
 

@@ -1,6 +1,6 @@
 """Builders of confounding models (Schnell and Papadogeorgou 2020)."""
 
-from dataclasses import asdict
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from spatialcausal.confounding.constants import graph_constants
@@ -107,7 +107,7 @@ def _build(
     if not isinstance(spline, Spline | None):
         raise InputError(f"spline must be a Spline, such as Spline(knots=10), or None; got {spline!r}.")
     record = prepare(formula, design, spatial=variant != "nonspatial", exposure_transform=transform, **outcome)
-    study = Study(record.with_meta(model=variant, spline=spline and asdict(spline)))
+    study = Study(record.with_spec(replace(record.spec, model=variant, spline=spline)))
     names = parameter_names(study)
     priors = Priors(spec, names + ["effect"] * (spline is None), PRESETS)
     if study.has_confounder:
@@ -121,13 +121,14 @@ def _build(
     }
     if study.models_exposure:
         descriptions["the exposure's coefficients, likewise"] = f"normal, mean 0, sd {constants['gamma_sd']:.3g}"
-    record = study.record.with_meta(
+    described = replace(
+        study.record.spec,
         priors=priors.descriptions | descriptions,
         preset=priors.preset,
         fixed=priors.fixed,
         rho_prior=priors.samples["rho"].tolist() if "rho" in priors.samples else None,
-        lowest_eigenvalue=rule and float(rule[0][0]),
+        lowest_eigenvalue=None if rule is None else float(rule[0][0]),
         hyperparameters=names,
         monitored=["effect", "intercept", *names],
     )
-    return ConfoundingRecipe(record, rule, constants, shortcut, priors).leave_on(model)
+    return ConfoundingRecipe(record.with_spec(described), rule, constants, shortcut, priors).leave_on(model)

@@ -133,8 +133,8 @@ def even_noise_check(study: Study) -> Check:
     ).reset_index(drop=True)
 
     ratio = table["relative_sd"].max() / table["relative_sd"].min()
-    meta = study.record.meta
-    parts = f"the {'two arms' if meta['binary_exposure'] else 'quarters'} of {meta['exposure']}"
+    spec = study.record.spec
+    parts = f"the {'two arms' if spec.binary_exposure else 'quarters'} of {spec.exposure}"
     finding = f"the residuals' sd differs by a factor of {ratio:.2f} between {parts} (p = {p_value:.2g})"
     if p_value >= _LEVEL or ratio < _NOTABLE_SD_RATIO:
         return Check(EVEN_NOISE, "pass", f"The noise has about the same spread throughout: {finding}.", table)

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from spatialcausal import plotting
 from spatialcausal.arrays import Array
 from spatialcausal.confounding import results
+from spatialcausal.confounding.spec import ConfoundingSpec
 from spatialcausal.confounding.study import Study
 from spatialcausal.inference.comparison import Fits, named
 from spatialcausal.inference.record import flatten
@@ -18,13 +19,13 @@ from spatialcausal.inference.summaries import tails
 
 def _link_scale(study: Study) -> str:
     prefix = {"gaussian": "", "binomial": "log odds of "}.get(study.outcome.family, "log rate of ")
-    return prefix + study.record.meta["outcome"]
+    return prefix + study.record.spec.outcome
 
 
 def effect_label(study: Study, per: str, ratio: bool) -> str:
-    meta = study.record.meta
-    what = f"{str(study.outcome.ratio_name).replace('_', ' ').capitalize()} of {meta['outcome']}"
-    return plotting.text(f"{what if ratio else f'Change in {_link_scale(study)}'}\nper {per} of {meta['exposure']}")
+    spec = study.record.spec
+    what = f"{str(study.outcome.ratio_name).replace('_', ' ').capitalize()} of {spec.outcome}"
+    return plotting.text(f"{what if ratio else f'Change in {_link_scale(study)}'}\nper {per} of {spec.exposure}")
 
 
 def plot_effect(
@@ -40,17 +41,17 @@ def plot_comparison(
 ) -> Axes:
     """A forest plot of `compare`."""
     table = results.compare(fits, per=per, ratio=ratio, prob=prob)
-    label = effect_label(Study.read(next(iter(named(fits, "confounding").values()))), per, ratio)
+    label = effect_label(Study.read(next(iter(named(fits, ConfoundingSpec).values()))), per, ratio)
     return plotting.forest(table, label, prob, ax, reference=float(ratio))
 
 
 def plot_exposure_response(idata: ArvizData, *, prob: float = 0.95, ax: Axes | None = None) -> Axes:
     """The average outcome if every area had each exposure. The ticks below are observed exposures."""
     study, curve, ax = Study.read(idata), results.exposure_response(idata), plotting.axes(ax)
-    meta, grid, draws = study.record.meta, curve["exposure"].values, flatten(curve)
+    spec, grid, draws = study.record.spec, curve["exposure"].values, flatten(curve)
     lower, upper = np.quantile(draws, tails(prob), axis=0)
     band = f"{plotting.percent(prob)} pointwise"
-    if meta["binary_exposure"]:
+    if spec.binary_exposure:
         ax.vlines(grid, lower, upper, color=plotting.BLUE, label=band)
         ax.set(xticks=grid, xlim=(-0.5, 1.5))
     else:
@@ -58,8 +59,8 @@ def plot_exposure_response(idata: ArvizData, *, prob: float = 0.95, ax: Axes | N
         rug = np.quantile(study.exposure, np.linspace(0.01, 0.99, 99))
         ax.plot(rug, np.full(len(rug), 0.02), "|", color=plotting.GREY, transform=ax.get_xaxis_transform())
     ax.plot(grid, draws.mean(axis=0), "o" if len(grid) == 2 else "-", color=plotting.BLUE, label="posterior mean")
-    per_size = f" / {meta['size_name']}" if meta["size_name"] else ""
-    ax.set(xlabel=plotting.text(meta["exposure"]), ylabel=plotting.text(f"Average {meta['outcome']}{per_size}"))
+    per_size = f" / {spec.size_name}" if spec.size_name else ""
+    ax.set(xlabel=plotting.text(spec.exposure), ylabel=plotting.text(f"Average {spec.outcome}{per_size}"))
     plotting.legend(ax)
     return ax
 

@@ -11,6 +11,7 @@ from spatialcausal.confounding.censoring import Marks, blank_hidden_counts, lowe
 from spatialcausal.confounding.design import Design
 from spatialcausal.confounding.families import FAMILIES
 from spatialcausal.confounding.likelihoods import CENSORED, MISSING, OBSERVED
+from spatialcausal.confounding.spec import ConfoundingSpec
 from spatialcausal.errors import InputError, listing, require_choice, require_count, warn
 from spatialcausal.inference.record import Record, index_variables
 from spatialcausal.inputs.formulas.covariates import Covariates, independent_covariates
@@ -34,7 +35,7 @@ def prepare(
     trials: str | None,
     censored_below: int | None,
     exposure_transform: Transform,
-) -> Record:
+) -> Record[ConfoundingSpec]:
     if not isinstance(design, Design):
         raise InputError("design must be a spatialcausal.confounding.Design.")
     _check_options(family, expected, trials, censored_below)
@@ -123,10 +124,8 @@ def prepare(
         **(graph.variables() if graph else {}),
         **(places.take(keep).variables() if places else {}),
     })  # fmt: skip
-    return Record.start(
-        data,
-        xr.Dataset({"y": ("unit", y)}, coords={"unit": np.arange(len(y))}),
-        question="confounding",
+    spec = ConfoundingSpec(
+        model="spatial" if spatial else "nonspatial",
         formula=formula,
         outcome=parsed.outcome_name,
         exposure=design._exposure_name,
@@ -135,14 +134,15 @@ def prepare(
         covariates=covariates.names,
         interactions=covariates.named(covariates.interacting),
         family=family,
-        size_name=size_name,
+        size_name=None if size_name is None else str(size_name),
         censored_below=int(censored_below or 0),
         censored_from=censored_from,
-        plane=places.plane.to_json() if places else None,
+        plane=places.plane.stored() if places else None,
         index_names=index_names,
         dropped=rows.counts,
         notes=[*graph_notes, *notes, *doubts],
     )
+    return Record.start(data, y, spec)
 
 
 def _check_options(family: str, expected: str | None, trials: str | None, censored_below: int | None) -> None:

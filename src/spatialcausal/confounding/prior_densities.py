@@ -3,13 +3,14 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from spatialcausal.arrays import Array
 from spatialcausal.confounding.conditioning import CONDITION_SCALE, REFERENCE_GRAPHS, condition_number
 from spatialcausal.confounding.constants import graph_constants
+from spatialcausal.confounding.spec import TabulatedPrior
 from spatialcausal.confounding.study import Study
 from spatialcausal.errors import InputError
 
@@ -30,27 +31,27 @@ class PriorTerm:
     log_density: Array
 
 
-def tabulate(density: Callable[[Array], Array], draws: Array) -> dict[str, Any]:
+def tabulate(density: Callable[[Array], Array], draws: Array) -> TabulatedPrior:
     """A user's log prior density on an even grid just wider than the draws, for JSON, with None outside its support."""
     first, last = draws.min() - draws.std(), draws.max() + draws.std()
     values = density(np.linspace(first, last, _GRID_SIZE))
     listed = [float(value) if np.isfinite(value) else None for value in values]
-    return {"from": float(first), "to": float(last), "log_density": listed}
+    return TabulatedPrior(float(first), float(last), listed)
 
 
 def own_prior_names(study: Study) -> list[str]:
-    meta = study.record.meta
-    described = [name for name in ("effect", *meta["hyperparameters"]) if name in meta["priors"]]
-    return [name for name in described if not meta["priors"][name].startswith(_BUILDER_WORDS)]
+    spec = study.record.spec
+    described = [name for name in ("effect", *spec.hyperparameters) if name in spec.priors]
+    return [name for name in described if not spec.priors[name].startswith(_BUILDER_WORDS)]
 
 
 def own_prior_table(study: Study, name: str) -> tuple[Array, Array]:
     """A grid of values and the user's log prior density there, which is NaN outside its support."""
-    stored = study.record.meta.get("own_priors", {}).get(name)
+    stored = study.record.spec.own_priors.get(name)
     if stored is None:
-        stored = tabulate(_described_density(name, study.record.meta["priors"][name]), study.record.flat(name))
-    values = np.array(stored["log_density"], dtype=float)
-    return np.linspace(stored["from"], stored["to"], len(values)), values
+        stored = tabulate(_described_density(name, study.record.spec.priors[name]), study.record.flat(name))
+    values = np.array(stored.log_density, dtype=float)
+    return np.linspace(stored.first, stored.last, len(values)), values
 
 
 def _described_density(name: str, description: str) -> Callable[[Array], Array]:
@@ -86,9 +87,9 @@ def prior_terms(study: Study) -> list[PriorTerm]:
 
 def prior_constants(study: Study) -> dict[str, Array]:
     """The priors' centres and scales, as the builder computed them from the data."""
-    meta = study.record.meta
+    spec = study.record.spec
     unused_rule = (np.zeros(1), np.zeros(1)) if study.has_confounder else None
-    return graph_constants(study, unused_rule, paper=meta["preset"] != "default", own_effect="effect" in meta["priors"])
+    return graph_constants(study, unused_rule, paper=spec.preset != "default", own_effect="effect" in spec.priors)
 
 
 def _normal(values: Array, mean: Array | float, sd: Array | float) -> Array:
@@ -103,15 +104,15 @@ def _own_term(study: Study, name: str) -> PriorTerm:
 
 def _coefficient_terms(study: Study, constants: Mapping[str, Array], *, own_effect: bool) -> list[PriorTerm]:
     record = study.record
-    origin: Origin = "default" if record.meta["preset"] == "default" else "published"
+    origin: Origin = "default" if record.spec.preset == "default" else "published"
     sd = constants["prior_sd"][0]
     densities = {}
-    if record.meta["spline"]:
+    if record.spec.spline:
         densities["effect"] = _normal(record.flat("spline")[:, : study.curve.power_count], 0, sd).sum(axis=1)
     elif not own_effect:
         densities["effect"] = _normal(record.flat("effect") * study.curve.sd, 0, sd)
     densities["intercept"] = _normal(record.flat("intercept"), constants["prior_mean"][0], sd)
-    for column, name in enumerate(record.meta["covariates"]):
+    for column, name in enumerate(record.spec.covariates):
         per_sd = record.flat("beta")[:, column] * constants["covariate_sd"][column]
         densities[f"beta[{name}]"] = _normal(per_sd, 0, sd)
     if "gamma" in record.posterior:
@@ -121,20 +122,20 @@ def _coefficient_terms(study: Study, constants: Mapping[str, Array], *, own_effe
 
 
 def _scale_terms(study: Study, constants: Mapping[str, Array], own: list[str]) -> list[PriorTerm]:
-    record, meta = study.record, study.record.meta
+    record, spec = study.record, study.record.spec
     terms = []
     for name in _DEFAULT_SCALES:
-        if name not in meta["hyperparameters"] or name in own or name in meta["fixed"]:
+        if name not in spec.hyperparameters or name in own or name in spec.fixed:
             continue
         sigma = record.flat(name)
-        if meta["preset"] == "default" or name in ("sigma_noise", "overdispersion"):
+        if spec.preset == "default" or name in ("sigma_noise", "overdispersion"):
             terms.append(PriorTerm(name, "default", _normal(sigma, 0, constants[f"{name}_scale"])))
-        elif not study.models_exposure and meta["preset"] == "published":  # Gamma(5, 5), as a density of log τ
+        elif not study.models_exposure and spec.preset == "published":  # Gamma(5, 5), as a density of log τ
             terms.append(PriorTerm(name, "published", 5 * np.log(sigma**-2) - 5 * sigma**-2))
         elif not study.models_exposure:
             terms.append(PriorTerm(name, "published", _normal(np.log(sigma), 0, 3)))
-    if study.models_exposure and meta["preset"] != "default":
-        graph = REFERENCE_GRAPHS[meta["preset"]]
+    if study.models_exposure and spec.preset != "default":
+        graph = REFERENCE_GRAPHS[spec.preset]
         kappa = np.array([condition_number(theta, *graph)[0][0] for theta in study.theta_draws()])
         terms.append(PriorTerm("the precision's condition number", "published", -kappa / CONDITION_SCALE))
     return terms

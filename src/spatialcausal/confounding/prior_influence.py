@@ -130,7 +130,7 @@ def _piles_at_a_bound(study: Study) -> bool:
 
 def _stands_in_for_rho(study: Study) -> bool:
     """A tight prior on rho acts like a fixed value: no small change to it matters, yet it chooses the adjustment."""
-    prior_sd = np.std(study.record.meta["rho_prior"])
+    prior_sd = np.std(study.record.spec.rho_prior or [])
     phi_u, phi_z = study.record.flat("phi_u"), study.record.flat("phi_z")
     default_sd = np.sqrt(np.mean((1 - phi_u) * (1 - phi_z)) / 3)
     return bool(prior_sd < default_sd / 2 and study.record.flat("rho").std() > prior_sd / 2)
@@ -138,7 +138,7 @@ def _stands_in_for_rho(study: Study) -> bool:
 
 def _chosen_scales(study: Study, names: tuple[str, ...]) -> list[str]:
     """Those of `names` to which the user gave a prior or a value."""
-    return [name for name in names if name in (*own_prior_names(study), *study.record.meta["fixed"])]
+    return [name for name in names if name in (*own_prior_names(study), *study.record.spec.fixed)]
 
 
 def _wrong_scatter(study: Study) -> list[Finding]:
@@ -158,7 +158,7 @@ def _wrong_scatter(study: Study) -> list[Finding]:
 def _crushed_confounder(study: Study) -> list[Finding]:
     """A prior that holds sigma_u far too low switches the confounder off, and no small change turns it on again."""
     chosen = _chosen_scales(study, ("sigma_u",))
-    if not study.has_confounder or (study.record.meta["preset"] == "default" and not chosen):
+    if not study.has_confounder or (study.record.spec.preset == "default" and not chosen):
         return []
     highest = np.quantile(study.record.flat("sigma_u"), 0.975)
     if highest > _CRUSHED_SIGMA * prior_constants(study)["sigma_u_scale"]:

@@ -84,14 +84,14 @@ def point_estimate(model: "pm.Model", method: str = "reml", *, prob: float = 0.9
     recipe = recipe_of(model)
     if not isinstance(recipe, ConfoundingRecipe) or not recipe.shortcut.applies(model):
         raise InputError("point_estimate takes a model from a confounding builder, with nothing added to it.")
-    study, meta = Study(recipe.record), recipe.record.meta
-    if study.outcome.family != "gaussian" or study.probit or "effect" in meta["priors"]:
+    study, spec = Study(recipe.record), recipe.record.spec
+    if study.outcome.family != "gaussian" or study.probit or "effect" in spec.priors:
         raise InputError(
             "The restricted likelihood needs the gaussian family, a continuous exposure in the joint model, and no "
             "prior on the effect. Use spatialcausal.fit."
         )
     likelihood, (read, start) = RestrictedLikelihood(study, recipe.rule), recipe.shortcut.hyperprior(model)
-    free = [name for name in meta["hyperparameters"] if name not in meta["fixed"]]
+    free = [name for name in spec.hyperparameters if name not in spec.fixed]
 
     def cost(position: Array) -> float:
         values, log_prior = read(position)
@@ -118,5 +118,5 @@ def point_estimate(model: "pm.Model", method: str = "reml", *, prob: float = 0.9
     hyper = dict(zip(HYPER, read(best)[0], strict=False))
     solution = likelihood(hyper)
     effect = from_moments(np.array([solution.effect]), np.array([solution.sd]), prob)
-    table = summary_table({"effect": effect} | {name: {"mean": hyper[name]} for name in meta["hyperparameters"]})
+    table = summary_table({"effect": effect} | {name: {"mean": hyper[name]} for name in spec.hyperparameters})
     return table[["mean", "sd", "lower", "upper"]]

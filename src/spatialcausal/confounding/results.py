@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from spatialcausal.arrays import Array
+from spatialcausal.confounding.spec import ConfoundingSpec
 from spatialcausal.confounding.study import Study
 from spatialcausal.errors import InputError, require_choice, warn
 from spatialcausal.inference.checks import mixing_columns
@@ -42,7 +43,7 @@ def summary(idata: ArvizData, *, prob: float = 0.95) -> pd.DataFrame:
     study = Study.read(idata)
     record, rows = study.record, {}
     for ratio in (False, True)[: 1 + bool(study.outcome.ratio_name)]:
-        for per in ("unit", "sd")[: 2 - record.meta["binary_exposure"]]:
+        for per in ("unit", "sd")[: 2 - record.spec.binary_exposure]:
             if ratio and per == "unit" and np.abs(record.flat("effect")).max() > _ABSURD:
                 continue
             draws = effect(idata, per=per, ratio=ratio)
@@ -51,7 +52,7 @@ def summary(idata: ArvizData, *, prob: float = 0.95) -> pd.DataFrame:
     if study.models_exposure:
         rows["phi_u_minus_phi_z"] = from_draws(record.flat("phi_u") - record.flat("phi_z"), prob, signed=True)
     rows["intercept"] = from_draws(record.flat("intercept"), prob)
-    for column, name in enumerate(record.meta["covariates"]):
+    for column, name in enumerate(record.spec.covariates):
         rows[f"beta[{name}]"] = from_draws(record.flat("beta")[:, column], prob, signed=True)
     return mixing_columns(record, summary_table(rows))
 
@@ -85,7 +86,7 @@ def exposure_response(idata: ArvizData, exposures: Sequence[float] | Array | Non
 def _grid(study: Study, exposures: Sequence[float] | Array | None) -> Array:
     low, high = study.exposure.min(), study.exposure.max()
     if exposures is None:
-        if study.record.meta["binary_exposure"]:
+        if study.record.spec.binary_exposure:
             return np.array([0.0, 1.0])
         first, last = np.quantile(study.exposure, [0.01, 0.99])
         return np.linspace(first, last, _GRID_SIZE) if first < last else np.linspace(low, high, _GRID_SIZE)
@@ -125,6 +126,8 @@ def compare(fits: Fits, *, per: str = "unit", ratio: bool = False, prob: float =
 
     def row(idata: ArvizData) -> Row:
         draws = effect(idata, per=per, ratio=ratio).values.ravel()
-        return from_draws(draws, prob) | {"prob_positive": np.mean(draws > ratio)}
+        return from_draws(draws, prob) | {"prob_positive": float(np.mean(draws > ratio))}
 
-    return comparison_table(fits, "confounding", row, ("outcome", "exposure"))
+    return comparison_table(
+        fits, ConfoundingSpec, row, lambda spec: {"outcome": spec.outcome, "exposure": spec.exposure}
+    )

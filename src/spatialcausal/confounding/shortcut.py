@@ -15,8 +15,8 @@ from pytensor.tensor import TensorVariable
 
 from spatialcausal.arrays import Array
 from spatialcausal.confounding import joint, likelihoods
-from spatialcausal.inference.flat_model import FlatModel, VectorFunction
-from spatialcausal.inference.nuts import Density
+from spatialcausal.inference.sampling.flat_model import FlatModel, VectorFunction
+from spatialcausal.inference.sampling.nuts import Density
 from spatialcausal.jit import compiled
 
 _HYPER_COUNT = len(joint.HYPER)

@@ -9,7 +9,8 @@ from scipy import sparse
 from spatialcausal.arrays import Array
 from spatialcausal.confounding.families import Outcome
 from spatialcausal.confounding.joint import HYPER
-from spatialcausal.confounding.splines import Curve, Spline
+from spatialcausal.confounding.spec import ConfoundingSpec
+from spatialcausal.confounding.splines import Curve
 from spatialcausal.gaussian.algebra.graph_spectrum import neighbor_counts
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.stack import ArvizData
@@ -21,32 +22,32 @@ THETA = dict(list(HYPER.items())[:5])  # those of the joint precision, with thei
 
 
 class Study:
-    def __init__(self, record: Record) -> None:
-        self.record, data, meta = record, record.data, record.meta
-        self.variant: str = meta["model"]
+    def __init__(self, record: Record[ConfoundingSpec]) -> None:
+        self.record, data, spec = record, record.data, record.spec
+        self.variant: str = spec.model
         self.has_confounder = self.variant != "nonspatial"
         self.models_exposure = self.variant not in ("nonspatial", "spatial")
         self.affine, self.restricted = self.variant.startswith("affine"), self.variant.endswith("-rs")
-        self.probit: bool = meta["binary_exposure"] and self.models_exposure
+        self.probit: bool = spec.binary_exposure and self.models_exposure
         self.outcome = Outcome(
-            meta["family"],
+            spec.family,
             record.outcome,
             data["status"].values,
             data["size"].values,
-            meta["censored_below"],
-            meta.get("censored_from", 0),  # format 1 lacks it
+            spec.censored_below,
+            spec.censored_from,
         )
         self.exposure: Array = data["exposure"].values
         self.joint_exposure: Array = data["joint_exposure"].values
         self.covariates: Array = data["covariates"].values
         # Columns that hold the exposure, such as its product with a covariate, cannot also explain it.
-        self.interacting: Array = np.isin(meta["covariates"], meta["interactions"])
+        self.interacting: Array = np.isin(spec.covariates, spec.interactions)
         self.exposure_covariates = self.covariates[:, ~self.interacting]
-        self.curve = Curve(self.exposure, Spline(**meta["spline"]) if meta["spline"] else None)
+        self.curve = Curve(self.exposure, spec.spline)
 
     @classmethod
     def read(cls, idata: ArvizData) -> "Study":
-        return cls(Record.read(idata, "confounding"))
+        return cls(Record.read(idata, ConfoundingSpec))
 
     @cached_property
     def complete(self) -> "Study":
@@ -59,7 +60,7 @@ class Study:
 
     @cached_property
     def places(self) -> Places | None:
-        return Places.stored(self.record.data, self.record.meta)
+        return Places.stored(self.record.data, self.record.spec.plane)
 
     @cached_property
     def background(self) -> Array:
@@ -98,7 +99,7 @@ class Study:
 
     def curve_at(self, exposures: Array, rows: Array | slice = slice(None)) -> Array:
         """Draws of f at each exposure."""
-        if self.record.meta["spline"]:
+        if self.record.spec.spline:
             return self.record.flat("spline")[rows] @ self.curve.basis(exposures).T
         return np.outer(self.record.flat("effect")[rows], exposures - self.curve.centre)
 

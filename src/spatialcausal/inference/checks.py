@@ -1,14 +1,16 @@
 """The one shape that every check has, and the checks that every fit gets."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from spatialcausal.errors import InputError, listing
 from spatialcausal.inference.record import Record
+from spatialcausal.inference.spec import Spec
 from spatialcausal.inference.stack import mixing
 
 if TYPE_CHECKING:
@@ -16,6 +18,9 @@ if TYPE_CHECKING:
 
 HIGHEST_R_HAT = 1.01
 LOWEST_ESS = 400
+AUTOCORRELATION = "Residual autocorrelation"
+
+_UNUSUAL_SDS = 3
 
 
 @dataclass(frozen=True)
@@ -47,54 +52,55 @@ class Checklist:
             self.not_run[name] = str(error)
 
 
-def fit_checks(record: Record) -> list[Check]:
-    applies = {
-        convergence: set(record.meta["monitored"]) - set(record.meta["fixed"]),
-        accuracy: "approximations" in record.meta,
-    }
-    return [check(record) for check, wanted in applies.items() if wanted]
+def fit_checks(record: Record[Spec]) -> list[Check]:
+    """Convergence, if anything was drawn, and accuracy, if anything was approximated."""
+    checks = []
+    if _not_fixed(record, record.spec.monitored):
+        checks.append(convergence(record))
+    if record.spec.approximations:
+        checks.append(accuracy(record))
+    return checks
 
 
-def mixing_table(record: Record) -> pd.DataFrame:
-    """The worst R-hat and effective sample size of each quantity that is not fixed."""
-    names = [name for name in record.meta["monitored"] if name not in record.meta["fixed"]]
-    r_hat, ess = mixing(record.posterior[names])
-    rows = {name: (np.max(r_hat[name].values), np.min(ess[name].values)) for name in names}
-    return pd.DataFrame.from_dict(rows, orient="index", columns=["r_hat", "ess"]).rename_axis("quantity")
+def convergence(record: Record[Spec]) -> Check:
+    table = _mixing_table(record, _not_fixed(record, record.spec.monitored))
+    worst_r_hat = table["r_hat"].max()
+    least_ess = table["ess"].min()
+    statistics = record.groups.get("sample_stats", xr.Dataset())
+    divergences = int(statistics["diverging"].sum()) if "diverging" in statistics else 0
 
-
-def convergence(record: Record) -> Check:
-    table = mixing_table(record)
-    stats = record.groups.get("sample_stats")
-    divergences = int(stats["diverging"].sum()) if stats is not None and "diverging" in stats else 0
     problems = []
     if divergences:
         problems.append(f"{divergences:,} of the draws diverged, so raise target_accept towards 1")
     if table["r_hat"].isna().any():
         problems.append("R-hat cannot be computed, so run at least two chains that move")
-    if len(apart := table.index[table["r_hat"] > HIGHEST_R_HAT]):
+    if worst_r_hat > HIGHEST_R_HAT:
+        apart = table.index[table["r_hat"] > HIGHEST_R_HAT]
         problems.append(
-            f"the chains disagree about {listing(apart, 5)} (R-hat up to {table['r_hat'].max():.3f}, "
+            f"the chains disagree about {listing(apart, 5)} (R-hat up to {worst_r_hat:.3f}, "
             f"above {HIGHEST_R_HAT}), so raise tune and draws"
         )
-    if len(scarce := table.index[table["ess"] < LOWEST_ESS]):
+    if least_ess < LOWEST_ESS:
+        scarce = table.index[table["ess"] < LOWEST_ESS]
         problems.append(
-            f"there are as few as {table['ess'].min():,.0f} effective draws of {listing(scarce, 5)} "
+            f"there are as few as {least_ess:,.0f} effective draws of {listing(scarce, 5)} "
             f"({LOWEST_ESS} are needed), so raise draws"
         )
     if problems:
         return Check("Convergence", "fail", f"Do not trust this fit yet: {'; '.join(problems)}.", table)
     sentence = (
-        f"The chains agree (R-hat at most {table['r_hat'].max():.3f}), with at least "
-        f"{table['ess'].min():,.0f} effective draws of each quantity and no divergences."
+        f"The chains agree (R-hat at most {worst_r_hat:.3f}), with at least "
+        f"{least_ess:,.0f} effective draws of each quantity and no divergences."
     )
     return Check("Convergence", "pass", sentence, table)
 
 
-def accuracy(record: Record) -> Check:
-    table = pd.DataFrame.from_dict(record.meta["approximations"], orient="index").rename_axis("approximation")
-    errors = "; ".join(f"{name} {row['error']:.2g} (limit {row['tolerance']:g})" for name, row in table.iterrows())
-    if (table["error"] <= table["tolerance"]).all():
+def accuracy(record: Record[Spec]) -> Check:
+    approximations = record.spec.approximations
+    rows = {name: asdict(each) for name, each in approximations.items()}
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("approximation")
+    errors = "; ".join(f"{name} {each.error:.2g} (limit {each.tolerance:g})" for name, each in approximations.items())
+    if all(each.holds for each in approximations.values()):
         return Check("Numerical accuracy", "pass", f"The measured errors are within their limits: {errors}.", table)
     sentence = (
         f"An approximation missed its limit: {errors}. This happens when the data hold almost no noise or "
@@ -104,22 +110,38 @@ def accuracy(record: Record) -> Check:
 
 
 def autocorrelation_check(statistics: Mapping[str, pd.DataFrame], advice: str) -> Check:
-    """For each kind of residual, draws of Moran's I in the `observed` and in `simulated` data."""
+    """`statistics` holds, for each kind of residual, draws of Moran's I in the `observed` and in `simulated` data."""
     rows = {
-        name: (*draws[["observed", "simulated"]].mean(), np.sqrt(draws.var().sum()))
+        name: {
+            "morans_i": draws["observed"].mean(),
+            "expected": draws["simulated"].mean(),
+            "sd": np.sqrt(draws["observed"].var() + draws["simulated"].var()),
+        }
         for name, draws in statistics.items()
     }
-    table = pd.DataFrame.from_dict(rows, orient="index", columns=["morans_i", "expected", "sd"]).rename_axis("residual")
-    values = "; ".join(f"{i:.3f} for the {name}, where {usual:.3f} is expected" for name, (i, usual, _) in rows.items())
-    if len(odd := table.index[(table["morans_i"] - table["expected"]).abs() > 3 * table["sd"]]):
-        sentence = (
-            f"The model misses the spatial pattern of the {' and the '.join(odd)}. Moran's I is {values}. {advice}"
-        )
-        return Check("Residual autocorrelation", "warn", sentence, table)
-    return Check("Residual autocorrelation", "pass", f"The residuals' Moran's I is {values}.", table)
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("residual")
+    values = "; ".join(
+        f"{row['morans_i']:.3f} for the {name}, where {row['expected']:.3f} is expected" for name, row in rows.items()
+    )
+    unusual = table.index[(table["morans_i"] - table["expected"]).abs() > _UNUSUAL_SDS * table["sd"]]
+    if unusual.empty:
+        return Check(AUTOCORRELATION, "pass", f"The residuals' Moran's I is {values}.", table)
+    sentence = f"The model misses the spatial pattern of the {' and the '.join(unusual)}. Moran's I is {values}."
+    return Check(AUTOCORRELATION, "warn", f"{sentence} {advice}", table)
 
 
-def mixing_columns(record: Record, summary: pd.DataFrame) -> pd.DataFrame:
+def mixing_columns(record: Record[Spec], summary: pd.DataFrame) -> pd.DataFrame:
     """A summary table with R-hat and the effective sample size beside each quantity that has draws."""
-    names = [name for name in summary.index if name in record.posterior and name not in record.meta["fixed"]]
-    return summary.join(mixing_table(record.with_meta(monitored=names))) if names else summary
+    names = _not_fixed(record, [name for name in summary.index if name in record.posterior])
+    return summary.join(_mixing_table(record, names)) if names else summary
+
+
+def _not_fixed(record: Record[Spec], names: Sequence[str]) -> list[str]:
+    return [name for name in names if name not in record.spec.fixed]
+
+
+def _mixing_table(record: Record[Spec], names: list[str]) -> pd.DataFrame:
+    """The worst R-hat and effective sample size of each of these variables."""
+    r_hat, ess = mixing(record.posterior[names])
+    rows = {name: (np.max(r_hat[name].values), np.min(ess[name].values)) for name in names}
+    return pd.DataFrame.from_dict(rows, orient="index", columns=["r_hat", "ess"]).rename_axis("quantity")

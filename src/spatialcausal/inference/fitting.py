@@ -8,6 +8,7 @@ from spatialcausal.errors import ConvergenceWarning, InputError, listing, requir
 from spatialcausal.inference.checks import fit_checks
 from spatialcausal.inference.recipe import Settings, recipe_of
 from spatialcausal.inference.record import Record
+from spatialcausal.inference.spec import Spec
 from spatialcausal.inference.stack import ArvizData, to_groups
 from spatialcausal.progress import silenced
 from spatialcausal.threads import own_threads
@@ -73,7 +74,7 @@ def attach(idata: ArvizData, model: "pm.Model", *, seed: int | None = None) -> A
     """Make draws from your own `pm.sample` ready for the post-processors. `idata` is left as it is."""
     recipe, groups = recipe_of(model), to_groups(idata)
     present = set(groups.get("posterior", ()))
-    if missing := [name for name in recipe.record.meta["hyperparameters"] if name not in present]:
+    if missing := [name for name in recipe.record.spec.hyperparameters if name not in present]:
         raise InputError(f"The posterior has no draws of {listing(missing)}. Pass the model that was sampled.")
     if "y" in groups.get("observed_data", {}) and not np.array_equal(
         groups["observed_data"]["y"], recipe.record.outcome, equal_nan=True
@@ -89,7 +90,7 @@ def chosen_seed(seed: int | None) -> int:
     return int(seed)
 
 
-def _deliver(record: Record) -> ArvizData:
+def _deliver(record: Record[Spec]) -> ArvizData:
     for check in fit_checks(record):
         if check.verdict != "pass":
             warn(check.sentence, ConvergenceWarning)

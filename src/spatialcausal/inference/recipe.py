@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Generic
 
 import xarray as xr
 
 from spatialcausal.errors import InputError
-from spatialcausal.inference.record import Record
+from spatialcausal.inference.record import Record, SpecT
 from spatialcausal.inference.stack import drop_repeated_outcomes
 
 if TYPE_CHECKING:
@@ -25,23 +25,23 @@ class Settings:
     target_accept: float | None
 
 
-class Recipe(ABC):
+class Recipe(ABC, Generic[SpecT]):
     """`record` holds the data and the description of the model, and no draws yet."""
 
     draws = 1000  # for each chain, unless the user says otherwise
 
-    def __init__(self, record: Record) -> None:
+    def __init__(self, record: Record[SpecT]) -> None:
         self.record = record
 
     @abstractmethod
-    def sample(self, model: "pm.Model", settings: Settings) -> Record:
+    def sample(self, model: "pm.Model", settings: Settings) -> Record[SpecT]:
         """The record with its draws."""
 
     @abstractmethod
-    def adopt(self, groups: dict[str, xr.Dataset], seed: int) -> Record:
+    def adopt(self, groups: dict[str, xr.Dataset], seed: int) -> Record[SpecT]:
         """The record with draws that were made elsewhere."""
 
-    def best_fit(self, settings: Settings) -> Record:
+    def best_fit(self, settings: Settings) -> Record[SpecT]:
         """The record with draws given the hyperparameters of greatest marginal likelihood."""
         raise InputError("best_fit is for border and regression models. See confounding.point_estimate.")
 
@@ -50,7 +50,7 @@ class Recipe(ABC):
         return model
 
 
-def recipe_of(model: "pm.Model") -> Recipe:
+def recipe_of(model: "pm.Model") -> Recipe[Any]:
     if not hasattr(model, _ATTRIBUTE):
         raise InputError(
             "Expected a model from a spatialcausal builder. For a copy of one, such as pm.do makes, "

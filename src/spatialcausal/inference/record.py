@@ -1,10 +1,8 @@
-"""A fit as plain datasets and a JSON description: the form in which it is stored and read."""
+"""A fit as plain datasets and a typed description: the form in which it is stored and read."""
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from importlib.metadata import version
-from typing import Any
+from typing import Any, Generic, Self, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,60 +10,61 @@ import xarray as xr
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, require_count
-from spatialcausal.inference import format_1
+from spatialcausal.inference.spec import Approximation, Spec
 from spatialcausal.inference.stack import ArvizData, from_groups, to_groups
 
-FORMAT = 2
-_KEY = "spatialcausal"
-_PACKAGES = ("spatialcausal", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy")
+SpecT = TypeVar("SpecT", bound=Spec)
+SpecT_co = TypeVar("SpecT_co", bound=Spec, covariant=True)
+Labels: TypeAlias = Sequence[Any] | Array | pd.Index
+
+_SPEC_ATTRIBUTE = "spatialcausal"
 
 
 @dataclass(frozen=True)
-class Record:
+class Record(Generic[SpecT_co]):
+    """The units and, once it is fitted, the draws, as ArviZ groups by name; and the `spec` that describes them."""
+
     groups: Mapping[str, xr.Dataset]
-    meta: Mapping[str, Any]
+    spec: SpecT_co
 
-    @classmethod
-    def start(cls, data: xr.Dataset, observed: xr.Dataset, **meta: Any) -> "Record":
-        versions = {name: version(name) for name in _PACKAGES}
-        return cls(
-            {"constant_data": data, "observed_data": observed},
-            {"format": FORMAT, "versions": versions, **meta},
-        )
+    @staticmethod
+    def start(data: xr.Dataset, outcome: Array, spec: SpecT) -> "Record[SpecT]":
+        """A record with no draws yet. `data` holds the covariates, places and whatever else the units have."""
+        observed = xr.Dataset({"y": ("unit", outcome)}, coords={"unit": np.arange(len(outcome))})
+        return Record({"constant_data": data, "observed_data": observed}, spec)
 
-    @classmethod
-    def read(cls, idata: ArvizData, question: str | None = None) -> "Record":
+    @staticmethod
+    def read(idata: ArvizData, spec_type: type[SpecT]) -> "Record[SpecT]":
+        """The record in the ArviZ data that a user holds. With the type `Spec`, it may be of any question."""
         groups = to_groups(idata)
-        if "posterior" not in groups or _KEY not in groups.get("constant_data", xr.Dataset()).attrs:
+        if "posterior" not in groups or _SPEC_ATTRIBUTE not in groups.get("constant_data", xr.Dataset()).attrs:
             raise InputError(
                 "These draws were not made by spatialcausal.fit. If they come from pm.sample on a "
                 "spatialcausal model, call idata = spatialcausal.attach(idata, model) first."
             )
-        meta = json.loads(groups["constant_data"].attrs[_KEY])
-        if meta["format"] > FORMAT:
-            raise InputError(
-                f"This fit has format {meta['format']}, and this version reads up to {FORMAT}. Upgrade spatialcausal."
-            )
-        if question is not None and meta["question"] != question:
-            raise InputError(
-                f"This is a {meta['question']} fit, not a {question} fit. Use spatialcausal.{meta['question']}."
-            )
-        return cls(groups, format_1.upgraded(meta) if meta["format"] == 1 else meta)
+        return Record(groups, spec_type.from_json(groups["constant_data"].attrs[_SPEC_ATTRIBUTE]))
 
     def to_arviz(self) -> ArvizData:
-        data = self.data.assign_attrs({_KEY: json.dumps(self.meta)})
+        if self.spec.QUESTION is None:
+            raise TypeError(
+                "This record was read with only the fields that all questions share, so it would lose some."
+            )
+        data = self.data.assign_attrs({_SPEC_ATTRIBUTE: self.spec.to_json()})
         return from_groups({**self.groups, "constant_data": data})
 
-    def with_groups(self, **groups: xr.Dataset) -> "Record":
+    def with_groups(self, **groups: xr.Dataset) -> Self:
         return replace(self, groups={**self.groups, **groups})
 
-    def with_meta(self, **meta: Any) -> "Record":
-        return replace(self, meta={**self.meta, **meta})
+    def with_spec(self, spec: SpecT) -> "Record[SpecT]":
+        return Record(self.groups, spec)
 
-    def with_error(self, approximation: str, error: float, tolerance: float) -> "Record":
+    def with_note(self, note: str) -> Self:
+        return replace(self, spec=replace(self.spec, notes=[*self.spec.notes, note]))
+
+    def with_error(self, approximation: str, error: float, tolerance: float) -> Self:
         """Note how far off an approximation was on this fit."""
-        entry = {approximation: {"error": float(error), "tolerance": tolerance}}
-        noted = self.with_meta(approximations={**self.meta.get("approximations", {}), **entry})
+        approximations = {**self.spec.approximations, approximation: Approximation(float(error), tolerance)}
+        noted = replace(self, spec=replace(self.spec, approximations=approximations))
         return noted.with_groups(posterior=self.posterior.assign_attrs({f"{approximation}_error": float(error)}))
 
     @property
@@ -83,30 +82,36 @@ class Record:
     @property
     def index(self) -> pd.Index:
         """The user's own labels for the rows that were used."""
-        names = self.meta["index_names"]
+        names = self.spec.index_names
         levels = [self.data[f"index_{level}"].values for level in range(len(names))]
-        return pd.MultiIndex.from_arrays(levels, names=names) if len(names) > 1 else pd.Index(levels[0], name=names[0])
-
-    def rng(self, stream: int, seed: int | None = None) -> np.random.Generator:
-        """Random numbers that are the same each time this fit is opened. `seed` replaces the fit's own."""
-        if seed is not None:
-            require_count("seed", seed, 0)
-        return np.random.default_rng([self.meta["seed"] if seed is None else seed, stream])
+        if len(names) > 1:
+            return pd.MultiIndex.from_arrays(levels, names=names)
+        return pd.Index(levels[0], name=names[0])
 
     @property
     def draw_count(self) -> int:
         return self.posterior.sizes["chain"] * self.posterior.sizes["draw"]
+
+    def rng(self, stream: int, seed: int | None = None) -> np.random.Generator:
+        """Random numbers that are the same each time this fit is opened. `seed` replaces the fit's own.
+
+        Each use within a question has its own `stream`, so that no two share their numbers.
+        """
+        if seed is None:
+            seed = self.spec.seed
+        require_count("seed", seed, 0)
+        return np.random.default_rng([seed, stream])
 
     def stored(self, group: str) -> xr.Dataset:
         """What was computed with the fit, for the draws that the posterior still has."""
         found = self.groups[group]
         return found.sel({dim: self.posterior[dim] for dim in ("chain", "draw") if dim in found.dims})
 
-    def flat(self, name: str, group: str = "posterior") -> Array:
-        """A variable with its chains laid end to end."""
-        return flatten(self.groups[group][name])
+    def flat(self, name: str) -> Array:
+        """A variable of the posterior, with its chains laid end to end."""
+        return flatten(self.posterior[name])
 
-    def label(self, values: Array, name: str, **dims: Sequence[Any] | Array | pd.Index) -> xr.DataArray:
+    def label(self, values: Array, name: str, **dims: Labels) -> xr.DataArray:
         """The inverse of `flat`. Each further axis is given as `dim=labels`."""
         coords = {"chain": self.posterior["chain"].values, "draw": self.posterior["draw"].values}
         coords |= {dim: np.asarray(labels) for dim, labels in dims.items()}
@@ -115,6 +120,7 @@ class Record:
 
 
 def flatten(draws: xr.DataArray) -> Array:
+    """The draws with their chains laid end to end."""
     values = draws.transpose("chain", "draw", ...).values
     return values.reshape(-1, *values.shape[2:])
 
@@ -132,5 +138,6 @@ def index_variables(index: pd.Index) -> tuple[dict[str, tuple[str, Array]], list
     variables = {}
     for level in range(index.nlevels):
         values = np.asarray(index.get_level_values(level))
-        variables[f"index_{level}"] = "unit", values if values.dtype.kind in "biufM" else values.astype(str)
+        is_number_or_date = values.dtype.kind in "biufM"
+        variables[f"index_{level}"] = "unit", values if is_number_or_date else values.astype(str)
     return variables, [None if name is None else str(name) for name in index.names]

@@ -7,8 +7,8 @@ import pandas as pd
 
 from spatialcausal.gaussian.conditioning.one_draw import Target
 from spatialcausal.inference.checks import Check
-from spatialcausal.inference.misfit import add_columns, even_noise_check
-from spatialcausal.inference.prior_influence import prior_check, vague_effects
+from spatialcausal.inference.marginal.misfit import add_columns, even_noise_check
+from spatialcausal.inference.marginal.prior_influence import prior_check, vague_effects
 from spatialcausal.regression.study import Study
 
 CONSTANT_EFFECT = "Constant effect"
@@ -32,18 +32,18 @@ def effect_variation(study: Study) -> Variation:
     treated. If γ are E's coefficients and l the fit's weights, it is the fit's estimate less (lᵀE)γ, and the two
     parts are independent (Frisch and Waugh 1933). For a dose, X̄₁ is the mean of all units.
     """
-    meta = study.record.meta
-    plain = ~np.isin(meta["covariates"], meta["interactions"])
+    spec = study.record.spec
+    plain = ~np.isin(spec.covariates, spec.interactions)
     covariates = study.covariates[:, plain]
     if not covariates.size:
         return Variation(0.0, 0.0, 1.0, pd.DataFrame())
-    population = study.treated if meta["binary_treatment"] else slice(None)
+    population = study.treated if spec.binary_treatment else slice(None)
     columns = study.treatment[:, None] * (covariates - covariates[population].mean(axis=0))
     added = add_columns(study.model, study.typical, columns)
     imbalance = study.weights @ columns
     slopes = pd.DataFrame(
         {"change_in_effect": added.coefficients, "sd": np.sqrt(added.covariance.diagonal())},
-        index=pd.Index(np.array(meta["covariates"])[plain], name="covariate"),
+        index=pd.Index(np.array(spec.covariates)[plain], name="covariate"),
     )
     shift_sd = np.sqrt(max(imbalance @ added.covariance @ imbalance, 0))
     return Variation(-imbalance @ added.coefficients, shift_sd, added.p_value, slopes[slopes["sd"] > 0])
@@ -54,14 +54,14 @@ def constant_effect_check(study: Study) -> Check:
     if variation.p_value >= _LEVEL:
         sentence = f"No further change of the effect with the covariates is clear (p = {variation.p_value:.2g})."
         return Check(CONSTANT_EFFECT, "pass", sentence, variation.slopes)
-    meta = study.record.meta
+    spec = study.record.spec
     clearest = (variation.slopes["change_in_effect"] / variation.slopes["sd"]).abs().idxmax()
     mean = study.effect_moments[0]
-    population = "the treated" if meta["binary_treatment"] else "all units"
+    population = "the treated" if spec.binary_treatment else "all units"
     sentence = (
         f"The effect varies with the covariates (p = {variation.p_value:.2g}), most clearly with {clearest}. So "
         f"{mean:.3g} is an average with the regression's own weights, and the average over {population} is about "
-        f"{mean + variation.shift:.3g}. To estimate that, add {meta['treatment']}:{clearest.split('[')[0]} to the "
+        f"{mean + variation.shift:.3g}. To estimate that, add {spec.treatment}:{clearest.split('[')[0]} to the "
         "formula."
     )
     return Check(CONSTANT_EFFECT, "warn", sentence, variation.slopes)
@@ -70,7 +70,7 @@ def constant_effect_check(study: Study) -> Check:
 def noise_check(study: Study) -> Check:
     residuals = study.model.loo_residuals(study.typical)[:, 0]
     shares = study.weights**2 * np.exp(2 * study.typical[-1])
-    if study.record.meta["binary_treatment"]:
+    if study.record.spec.binary_treatment:
         arms = {"the treated": study.treated, "the controls": ~study.treated}
         remedy = "Report that sd, or use spatial_weighting (--weighting), whose bootstrap allows for it."
     else:
@@ -84,4 +84,4 @@ def priors_check(study: Study) -> Check:
     loading = np.zeros((study.model.design.shape[1], 1))
     loading[1] = 1 / study.treatment.std()
     means, sds = vague_effects(study.model, study.default_priors(), Target(loading))
-    return prior_check(study.effect_moments, (means[0], sds[0]), study.record.meta["chosen_priors"])
+    return prior_check(study.effect_moments, (means[0], sds[0]), study.record.spec.chosen_priors)

@@ -19,7 +19,7 @@ _CANDIDATES = (0.0001, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1)
 
 def balanced_columns(study: Study, basis: str, eigenvectors: Mapping[str, int], lengthscale: float) -> dict[str, Array]:
     """Products are of centred columns, so that shifting a covariate changes nothing."""
-    columns = dict(zip(study.record.meta["covariates"], study.covariates.T, strict=True))
+    columns = dict(zip(study.record.spec.covariates, study.covariates.T, strict=True))
     centred = {name: values - values.mean() for name, values in columns.items()}
     if basis != "linear":
         columns |= {f"{name}²": x**2 for name, x in centred.items() if len(np.unique(x)) > 2}

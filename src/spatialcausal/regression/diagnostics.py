@@ -26,13 +26,13 @@ def checklist(idata: ArvizData) -> Checklist:
     study = Study.read(idata)
     if study.is_weighting:
         return Checklist(balance_checks(study))
-    meta, found = study.record.meta, Checklist(fit_checks(study.record))
+    spec, found = study.record.spec, Checklist(fit_checks(study.record))
     found.attempt("Residual autocorrelation", lambda: _residuals(study))
     found.attempt("Overlap", lambda: _overlap(study))
     found.run.append(assumptions.noise_check(study))
-    if set(meta["covariates"]) - set(meta["interactions"]):
+    if set(spec.covariates) - set(spec.interactions):
         found.run.append(assumptions.constant_effect_check(study))
-    if meta["chosen_priors"]:
+    if spec.chosen_priors:
         found.run.append(assumptions.priors_check(study))
     return found
 
@@ -72,7 +72,7 @@ def _overlap(study: Study) -> Check:
 
 def balance_checks(study: Study) -> list[Check]:
     values, widened = study.stored["balanced"].values, flatten(study.stored["widened_by"])
-    left = pd.Series(np.abs(study.weights @ values) / values.std(axis=0), study.record.meta["constraints"])
+    left = pd.Series(np.abs(study.weights @ values) / values.std(axis=0), study.record.spec.constraints)
     sentence = f"The largest difference left between the arms is {left.max():.2g} sd, in {left.idxmax()}."
     if widened.any():
         sentence += (

@@ -1,5 +1,6 @@
 """Builders of spatial regressions, y = Xβ + τz + ε with Var(ε) = sigma_noise²·I + sigma_spatial²·S."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,11 +10,12 @@ from spatialcausal.errors import require_choice
 from spatialcausal.gaussian.conditioning.conditional import condition
 from spatialcausal.gaussian.conditioning.one_draw import Target
 from spatialcausal.gaussian.kernels import DEFAULT_KERNEL, KERNELS
-from spatialcausal.inference.approximations import with_effect_errors
-from spatialcausal.inference.hyperparameters import log_draws
+from spatialcausal.inference.marginal.approximations import with_effect_errors
+from spatialcausal.inference.marginal.hyperparameters import log_draws
 from spatialcausal.inference.record import Record
 from spatialcausal.regression.design import Design
 from spatialcausal.regression.preparation import prepare
+from spatialcausal.regression.spec import RegressionSpec
 from spatialcausal.regression.study import GROUP, Study, model_of, with_solver
 
 if TYPE_CHECKING:
@@ -66,24 +68,26 @@ def _build(
     method: str, formula: str, design: Design, spec: "PriorSpec", kernel: str | None = None, solver: str = "exact"
 ) -> "pm.Model":
     # PyMC takes seconds to import, and reading a saved fit does not need it.
-    from spatialcausal.inference.marginal import marginal_model
+    from spatialcausal.inference.marginal.building import marginal_model
     from spatialcausal.inference.priors import Priors
 
-    record = prepare(formula, design, [method])
-    record = record.with_meta(model=method, kernel=kernel, priors={"coefficients": "flat"}, monitored=["effect"])
+    record = prepare(formula, design, [method], model=method)
+    record = record.with_spec(
+        replace(record.spec, kernel=kernel, priors={"coefficients": "flat"}, monitored=["effect"])
+    )
     record = with_solver(record, solver if method == "gp" else None)
     defaults = Study(record).default_priors()
     return marginal_model(record, model_of, Priors(spec, defaults), defaults, _derive)
 
 
-def _derive(record: Record) -> Record:
+def _derive(record: Record[RegressionSpec]) -> Record[RegressionSpec]:
     """Add the coefficients in their columns' own units, and what the implied weights are computed from."""
     study = Study(record)
     loading = np.diag(np.append(1, 1 / study.regressors.std(axis=0)))
     loading[1, 0] = -study.treatment.mean() * loading[1, 1]  # the intercept is untreated, at the covariates' means
     result = condition(study.model, log_draws(record), target := Target(loading))
     record = with_effect_errors(record, model_of, target, result)
-    draws, names = result.sample(record.rng(1)), record.meta["covariates"]
+    draws, names = result.sample(record.rng(1)), record.spec.covariates
     added = {"intercept": record.label(draws[:, 0], "intercept"), "effect": record.label(draws[:, 1], "effect")}
     if names:
         added["beta"] = record.label(draws[:, 2:], "beta", covariate=names)

@@ -9,14 +9,15 @@ from spatialcausal.inference.comparison import Fits, named
 from spatialcausal.inference.record import flatten
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.regression import hidden, results, weights
+from spatialcausal.regression.spec import RegressionSpec
 from spatialcausal.regression.study import Study
 
 _MOST_ROWS = 24
 
 
 def _effect_label(idata: ArvizData, ratio: bool) -> str:
-    meta = Study.read(idata).record.meta
-    return plotting.text(f"Effect of {meta['treatment']} on {meta['outcome']}{', as a ratio' * ratio}")
+    spec = Study.read(idata).record.spec
+    return plotting.text(f"Effect of {spec.treatment} on {spec.outcome}{', as a ratio' * ratio}")
 
 
 def plot_effect(idata: ArvizData, *, ratio: bool = False, prob: float = 0.95, ax: Axes | None = None) -> Axes:
@@ -27,7 +28,7 @@ def plot_effect(idata: ArvizData, *, ratio: bool = False, prob: float = 0.95, ax
 
 def plot_comparison(fits: Fits, *, ratio: bool = False, prob: float = 0.95, ax: Axes | None = None) -> Axes:
     """A forest plot of `compare`."""
-    label = _effect_label(next(iter(named(fits, "regression").values())), ratio)
+    label = _effect_label(next(iter(named(fits, RegressionSpec).values())), ratio)
     return plotting.forest(results.compare(fits, ratio=ratio, prob=prob), label, prob, ax, reference=float(ratio))
 
 
@@ -89,7 +90,7 @@ def plot_bias_bound(idata: ArvizData, strength: float | None = None, *, ax: Axes
         bound = strength * bound
     ax.plot(table.index, bound, color=plotting.BLUE, label=f"bound, if one sd moves the outcome by {strength:.2g}")
     ax.axhline(estimate, color=plotting.ORANGE, linestyle="--", label="the estimate")
-    outcome = plotting.text(Study.read(idata).record.meta["outcome"])
+    outcome = plotting.text(Study.read(idata).record.spec.outcome)
     ax.set(yscale="log", xlabel="Moran's I of the unmeasured confounder", ylabel=f"Size of the bias in {outcome}")
     plotting.legend(ax)
     return ax

@@ -19,9 +19,11 @@ from spatialcausal.inputs.screening import screen
 from spatialcausal.inputs.tables.columns import require_moderate
 from spatialcausal.inputs.tables.reading import find_column
 from spatialcausal.regression.design import Design
+from spatialcausal.regression.spec import RegressionSpec
 
 
-def prepare(formula: str, design: Design, structures: Collection[str], *, for_weighting: bool = False) -> Record:
+def prepare(formula: str, design: Design, structures: Collection[str], *, model: str) -> Record[RegressionSpec]:
+    for_weighting = model == "spatial_weighting"
     if not for_weighting:  # weighting does this first, since the places decide its default structure
         design = usable(formula, design)
     name = design._treatment_name
@@ -59,23 +61,22 @@ def prepare(formula: str, design: Design, structures: Collection[str], *, for_we
         **graph,
         **(places.variables() if places else {}),
     })  # fmt: skip
-    return Record.start(
-        data,
-        xr.Dataset({"y": ("unit", y[keep])}, coords={"unit": np.arange(keep.sum())}),
-        question="regression",
+    spec = RegressionSpec(
+        model=model,
         formula=formula,
         outcome=parsed.outcome_name,
         treatment=name,
         binary_treatment=design._binary,
         covariates=covariates.names,
         interactions=covariates.named(covariates.interacting),
-        group=design._group_name,
+        group=None if design._group_name is None else str(design._group_name),
         graph_size=graph_size,
-        plane=places.plane.to_json() if places else None,
+        plane=places.plane.stored() if places else None,
         index_names=index_names,
         dropped=rows.counts,
         notes=[*notes, *covariates.notes, *doubts],
     )
+    return Record.start(data, y[keep], spec)
 
 
 def usable(formula: str, design: Design) -> Design:

@@ -8,8 +8,8 @@ from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, require_count
 from spatialcausal.inference.checks import mixing_columns
 from spatialcausal.inference.comparison import Fits, comparison_table
-from spatialcausal.inference.hyperparameters import log_draws
-from spatialcausal.inference.pointwise import with_leave_one_out
+from spatialcausal.inference.marginal.hyperparameters import log_draws
+from spatialcausal.inference.marginal.pointwise import with_leave_one_out
 from spatialcausal.inference.record import flatten
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.summaries import Row, from_draws, from_moments, hyperparameter_rows, summary_table
@@ -17,6 +17,7 @@ from spatialcausal.inputs.formulas.expressions import is_logarithm
 from spatialcausal.memory import require_memory
 from spatialcausal.progress import step
 from spatialcausal.regression.assumptions import effect_variation
+from spatialcausal.regression.spec import RegressionSpec
 from spatialcausal.regression.study import Study
 
 
@@ -24,7 +25,7 @@ def _ratio(study: Study) -> Array | None:
     """Draws of E[Y(1) | Z = 1] / E[Y(0) | Z = 1], or None where that has no meaning."""
     record = study.record
     # A ratio of mean logarithms would depend on the outcome's units.
-    if not record.meta["binary_treatment"] or record.outcome.min() < 0 or is_logarithm(record.meta["outcome"]):
+    if not record.spec.binary_treatment or record.outcome.min() < 0 or is_logarithm(record.spec.outcome):
         return None
     if study.is_weighting:
         treated_mean, on_treated = record.flat("treated_mean"), record.flat("effect")
@@ -66,8 +67,8 @@ def summary(idata: ArvizData, *, prob: float = 0.95) -> pd.DataFrame:
     ratio_row = {} if ratio is None else {"ratio": from_draws(ratio, prob)}
     if study.is_weighting:
         rows = {"effect": effect_row(study, prob), **ratio_row}
-        return summary_table(rows | {"point_estimate": {"mean": study.weights @ record.outcome}})
-    names = ["intercept", "effect", *(f"beta[{name}]" for name in record.meta["covariates"])]
+        return summary_table(rows | {"point_estimate": {"mean": float(study.weights @ record.outcome)}})
+    names = ["intercept", "effect", *(f"beta[{name}]" for name in record.spec.covariates)]
     moments = zip(names, flatten(study.stored["mean"]).T, flatten(study.stored["sd"]).T, strict=True)
     terms = {name: from_moments(mean, sd, prob) for name, mean, sd in moments}
     rows = {"effect": terms.pop("effect"), **ratio_row, **hyperparameter_rows(record, prob), **terms}
@@ -87,9 +88,11 @@ def compare(fits: Fits, *, ratio: bool = False, prob: float = 0.95) -> pd.DataFr
         if not ratio:
             return effect_row(Study.read(idata), prob)
         draws = flatten(effect(idata, ratio=True))
-        return from_draws(draws, prob) | {"prob_positive": np.mean(draws > 1)}
+        return from_draws(draws, prob) | {"prob_positive": float(np.mean(draws > 1))}
 
-    return comparison_table(fits, "regression", row, ("outcome", "treatment"))
+    return comparison_table(
+        fits, RegressionSpec, row, lambda spec: {"outcome": spec.outcome, "treatment": spec.treatment}
+    )
 
 
 def spatial_effect(idata: ArvizData, *, draws: int = 100, seed: int | None = None) -> xr.DataArray:

@@ -1,7 +1,7 @@
 """The mathematics of a regression, rebuilt from the arrays that a fit stores."""
 
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,12 +10,12 @@ from scipy import sparse
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError
 from spatialcausal.gaussian.model import LinearModel, Part
-from spatialcausal.gaussian.solvers.choice import choose_solver, plain_surfaces, require_room
+from spatialcausal.gaussian.solvers.choice import SolverChoice, choose_solver, plain_surfaces, require_room
 from spatialcausal.gaussian.solvers.grouped import GroupEffects, Independent
 from spatialcausal.gaussian.solvers.icar import Icar
 from spatialcausal.gaussian.solvers.noise import Noise
 from spatialcausal.gaussian.solvers.structure import Field
-from spatialcausal.inference.hyperparameters import (
+from spatialcausal.inference.marginal.hyperparameters import (
     LogNormal,
     lengthscale_prior,
     log_medians,
@@ -28,21 +28,22 @@ from spatialcausal.inference.summaries import mixture_moments
 from spatialcausal.inference.thinning import bounded_draws
 from spatialcausal.inputs.geometry.places import Places
 from spatialcausal.inputs.graphs.neighbors import stored_adjacency
+from spatialcausal.regression.spec import RegressionSpec
 
 GROUP = "regression_effects"
 FIELDS = ("random_effects", "icar", "gp")
 
 
 class Study:
-    def __init__(self, record: Record) -> None:
+    def __init__(self, record: Record[RegressionSpec]) -> None:
         self.record = record
-        self.method: str = record.meta["model"]
+        self.method: str = record.spec.model
         self.treatment: Array = record.data["treatment"].values
         self.covariates: Array = record.data["covariates"].values
 
     @classmethod
     def read(cls, idata: ArvizData) -> "Study":
-        return cls(Record.read(idata, "regression"))
+        return cls(Record.read(idata, RegressionSpec))
 
     @property
     def is_weighting(self) -> bool:
@@ -50,20 +51,20 @@ class Study:
 
     @cached_property
     def treated(self) -> Array:
-        if not self.record.meta["binary_treatment"]:
+        if not self.record.spec.binary_treatment:
             raise InputError(
-                f"This compares treated units with controls, and {self.record.meta['treatment']} is a dose. "
+                f"This compares treated units with controls, and {self.record.spec.treatment} is a dose. "
                 "Code the treatment as 0/1 and fit again."
             )
         return self.treatment == 1
 
     @cached_property
     def places(self) -> Places | None:
-        return Places.stored(self.record.data, self.record.meta)
+        return Places.stored(self.record.data, self.record.spec.plane)
 
     @cached_property
     def adjacency(self) -> sparse.csr_array:
-        return stored_adjacency(self.record.data, self.record.meta["graph_size"])
+        return stored_adjacency(self.record.data, self.record.spec.graph_size)
 
     def field_named(self, name: str) -> Field:
         data = self.record.data
@@ -71,10 +72,9 @@ class Study:
             return GroupEffects(data["group"].values)
         if name == "icar":
             return Icar(self.adjacency, data["node"].values)
-        meta = self.record.meta
-        return plain_surfaces(
-            data["location"].values, np.zeros(len(self.treatment)), meta["kernel"], meta["resolution"]
-        )
+        spec = self.record.spec
+        assert spec.kernel is not None
+        return plain_surfaces(data["location"].values, np.zeros(len(self.treatment)), spec.kernel, spec.resolution)
 
     @cached_property
     def field(self) -> Field:
@@ -146,14 +146,14 @@ class Study:
         return self.sign / np.where(self.treated, self.treated.sum(), np.sum(~self.treated))
 
 
-def model_of(record: Record) -> LinearModel:
+def model_of(record: Record[RegressionSpec]) -> LinearModel:
     return Study(record).model
 
 
-def with_solver(record: Record, solver: str | None) -> Record:
+def with_solver(record: Record[RegressionSpec], solver: str | None) -> Record[RegressionSpec]:
     """`solver` is the one asked for a Gaussian process, or None if there is none. Refuses a job that cannot fit."""
-    chosen: dict[str, Any] = {"solver": "exact", "resolution": None}
+    chosen: SolverChoice = {"solver": "exact", "resolution": None}
     if solver is not None:
         chosen = choose_solver(solver, record.data["location"].values, np.zeros(len(record.outcome)), Noise())
-    require_room(len(record.outcome), 2 + len(record.meta["covariates"]), chosen["resolution"])
-    return record.with_meta(**chosen)
+    require_room(len(record.outcome), 2 + len(record.spec.covariates), chosen["resolution"])
+    return record.with_spec(replace(record.spec, **chosen))

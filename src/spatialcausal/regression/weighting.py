@@ -1,6 +1,7 @@
 """The spatial weighting estimator of the effect on the treated."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,7 +12,7 @@ from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, listing, require_choice, require_count, require_positive, warn
 from spatialcausal.gaussian.kernels import DEFAULT_KERNEL, KERNELS
 from spatialcausal.inference.fitting import chosen_seed
-from spatialcausal.inference.hyperparameters import lengthscale_prior
+from spatialcausal.inference.marginal.hyperparameters import lengthscale_prior
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.thinning import GROUP as THINNED
 from spatialcausal.inference.thinning import thinning
@@ -64,9 +65,9 @@ def spatial_weighting(
     require_count("chains", chains, 1)
     design = usable(formula, design)
     eigenvectors = _default_eigenvectors(design) if eigenvectors is None else _checked_eigenvectors(eigenvectors)
-    record = prepare(formula, design, eigenvectors, for_weighting=True)
+    record = prepare(formula, design, eigenvectors, model="spatial_weighting")
     record = with_solver(record, "auto" if "gp" in eigenvectors else None)
-    study = Study(record.with_meta(model="spatial_weighting", kernel=kernel, seed=chosen_seed(seed)))
+    study = Study(record.with_spec(replace(record.spec, kernel=kernel, seed=chosen_seed(seed))))
     treated, y = study.treated, record.outcome
     if min(treated.sum(), np.sum(~treated)) < 2:
         raise InputError("Spatial weighting needs at least two treated units and two controls.")
@@ -109,17 +110,16 @@ def spatial_weighting(
     record = record.with_groups(
         posterior=xr.Dataset({name: record.label(x, name) for name, x in posterior.items()}),
         **{GROUP: stored, THINNED: thinned},
-    ).with_meta(
+    )
+    spec = replace(
+        record.spec,
         constraints=names,
         eigenvectors=eigenvectors,
         lengthscale=lengthscale,
         tolerance=origin,
         priors={"each arm's units": "Bayesian bootstrap"},
-        preset="default",
-        fixed={},
-        hyperparameters=[],
-        monitored=[],
     )
+    record = record.with_spec(spec)
     for check in balance_checks(Study(record)):
         if check.verdict != "pass":
             warn(check.sentence)

@@ -63,9 +63,9 @@ def balance(idata: ArvizData) -> pd.DataFrame:
     before and after, and the distance of the implied population from the treated.
     """
     study = Study.read(idata)
-    values, names, treated = study.covariates, study.record.meta["covariates"], study.treated
+    values, names, treated = study.covariates, study.record.spec.covariates, study.treated
     if study.is_weighting:
-        values, names = study.stored["balanced"].values, study.record.meta["constraints"]
+        values, names = study.stored["balanced"].values, study.record.spec.constraints
     weights, sd = study.sign * study.weights, values.std(axis=0)
     table = pd.DataFrame(
         {

@@ -40,7 +40,7 @@ def test_centre_area_and_neighbours(form):
     assert drawn[2].area == pytest.approx(2 * drawn[1].area, rel=1e-3)
     units = confounding.Design(areas, "z").units
     assert units["neighbors"].tolist() == [1, 2, 2, 1] and units.geometry.tolist() == shapes
-    assert Plane.from_json(places.plane.to_json()).west == places.plane.west
+    assert Plane.from_stored(places.plane.stored()).west == places.plane.west
 
 
 def test_a_cut_polygon_in_web_mercator():

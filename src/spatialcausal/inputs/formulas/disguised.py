@@ -16,7 +16,7 @@ def disguised_terms(covariates: Covariates, z: Array, *, is_binary: bool, role: 
         return []
     sentences = []
     for column in np.flatnonzero(~covariates.categorical & ~covariates.interacting):
-        if _is_product(values, column, z) or _follows_alone(values[:, column], z, is_binary):
+        if _is_product(values, int(column), z) or _follows_alone(values[:, column], z, is_binary):
             sentences.append(
                 f"{covariates.names[column]} seems to be computed from the {role}. If so, the reported effect holds "
                 f"it fixed, and is not the average effect. Write it in the formula with the {role}'s own column, as "

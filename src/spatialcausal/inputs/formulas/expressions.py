@@ -154,7 +154,7 @@ class Rewriter(ast.NodeTransformer):
         for constant in constants:
             if not isinstance(constant, str):
                 raise InputError(
-                    f"Column {name!r} holds text ({listing(labels, 5)}), and is compared with {constant}. "
+                    f"Column {name!r} holds text ({listing(labels, 5)}), and is compared with {constant!r}. "
                     "Compare it with one of those, in quotes."
                 )
             if constant not in labels:

@@ -74,7 +74,7 @@ def recentred(covariates: Covariates, terms: Terms, treatment: Treatment, keep: 
         curved = np.zeros(len(mentions), dtype=bool) if treatment.is_binary else _curved(terms, keys, z)
     except Exception as error:  # the user's own expression can raise anything
         raise _no_average(covariates.named(mentions), treatment, str(error).splitlines()[0]) from None
-    undefined = ~np.isfinite(slopes).all(axis=0)
+    undefined = np.count_nonzero(~np.isfinite(slopes), axis=0) > 0
     if undefined.any():
         raise _no_average(covariates.named(undefined), treatment, "it is not finite for every unit")
 

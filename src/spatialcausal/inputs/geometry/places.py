@@ -1,6 +1,5 @@
 """The points or polygons of a table's rows, kept with a fit for maps and for results that have a place."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +12,7 @@ import xarray as xr
 from spatialcausal.arrays import Array
 from spatialcausal.errors import warn
 from spatialcausal.inputs.geometry.coordinates import checked
-from spatialcausal.inputs.geometry.plane import Plane
+from spatialcausal.inputs.geometry.plane import Plane, StoredPlane
 from spatialcausal.inputs.geometry.shapes import pack, unpack
 from spatialcausal.inputs.geometry.sources import UnclearPlacesError, read_source
 from spatialcausal.inputs.tables.reading import row_names
@@ -56,10 +55,10 @@ class Places:
         return cls(shapes, points, plane, located.guessed)
 
     @classmethod
-    def stored(cls, data: xr.Dataset, meta: Mapping[str, Any]) -> "Places | None":
+    def stored(cls, data: xr.Dataset, plane: StoredPlane | None) -> "Places | None":
         if "location" not in data:
             return None
-        return cls(unpack(data, "place"), data["location"].values, Plane.from_json(meta["plane"]))
+        return cls(unpack(data, "place"), data["location"].values, Plane.from_stored(plane))
 
     def variables(self) -> dict[str, Any]:
         return {"location": (("unit", "axis"), self.points), **pack(self.shapes, "place")}

@@ -1,6 +1,5 @@
 """A plane in which the distances between the units are true."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +17,16 @@ from spatialcausal.inputs.geometry.crs import DEGREES, metres_per_unit, require_
 _MOST_DISTORTION = 0.02  # a projection is kept if it is this close to true scale across the data
 _LONGEST_EDGE = 0.02  # degrees
 _CONUS_ALBERS = 5070
+
+
+@dataclass(frozen=True)
+class StoredPlane:
+    """A `Plane` as a fit keeps it, with each CRS as well-known text."""
+
+    user: str | None
+    working: str | None
+    metres: float
+    west: float = -180.0
 
 
 @dataclass(frozen=True)
@@ -53,18 +62,17 @@ class Plane:
         return cls(crs, _projection_for(lon, lat))
 
     @classmethod
-    def from_json(cls, stored: Mapping[str, Any]) -> "Plane":
-        user = pyproj.CRS.from_wkt(stored["user"]) if stored["user"] else None
-        working = pyproj.CRS.from_wkt(stored["working"]) if stored["working"] else None
-        return cls(user, working, stored["metres"], stored.get("west", cls.west))
+    def from_stored(cls, stored: StoredPlane | None) -> "Plane":
+        if stored is None:
+            return cls()
+        user = pyproj.CRS.from_wkt(stored.user) if stored.user else None
+        working = pyproj.CRS.from_wkt(stored.working) if stored.working else None
+        return cls(user, working, stored.metres, stored.west)
 
-    def to_json(self) -> dict[str, Any]:
-        return {
-            "user": self.user.to_wkt() if self.user else None,
-            "working": self.working.to_wkt() if self.working else None,
-            "metres": self.metres,
-            "west": self.west,
-        }
+    def stored(self) -> StoredPlane:
+        user = self.user.to_wkt() if self.user else None
+        working = self.working.to_wkt() if self.working else None
+        return StoredPlane(user, working, self.metres, self.west)
 
     @property
     def unit(self) -> str:

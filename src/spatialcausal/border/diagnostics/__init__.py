@@ -1,0 +1,1 @@
+"""Checks and further tests of a border fit, one to a file."""

@@ -1,0 +1,61 @@
+"""Checks of what a border model assumes: its priors, even noise and, for `one_gp`, a constant jump."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from spatialcausal.border.estimands.averages import DEFAULT_AVERAGE
+from spatialcausal.border.estimands.lates import late_for, weights_of
+from spatialcausal.border.one_border import OneBorder
+from spatialcausal.border.priors import default_priors
+from spatialcausal.inference.checks import Check
+from spatialcausal.inference.marginal.misfit import add_columns, even_noise_check
+from spatialcausal.inference.marginal.prior_influence import prior_check, vague_effects
+from spatialcausal.inference.summaries import mixture_moments
+
+CONSTANT_JUMP = "Constant jump"
+
+_LEVEL = 0.02
+_HALF_WAVES = (2, 8)  # along the border: a broad change, and a finer one
+_PLACES = 10
+
+
+def constant_jump_check(border: OneBorder) -> Check:
+    """Test whether the jump varies, by adding side × cos(πkt) for k = 1 to K, with t the share of the border run."""
+    side = np.where(border.treated, 0.5, -0.5)
+    along = border.along / border.line.length
+    tests = {}
+    for count in _HALF_WAVES:
+        waves = np.cos(np.pi * np.outer(along, np.arange(1, count + 1)))
+        tests[count] = add_columns(border.model, border.typical, side[:, None] * waves)
+    clearest = min(tests, key=lambda count: tests[count].p_value)
+    p_value = min(len(tests) * tests[clearest].p_value, 1)
+
+    places = (np.arange(_PLACES) + 0.5) / _PLACES
+    departures = np.cos(np.pi * np.outer(places, np.arange(1, clearest + 1))) @ tests[clearest].coefficients
+    table = pd.DataFrame({"jump_less_its_average": departures}, pd.Index(places * border.line.length, name="distance"))
+    if p_value >= _LEVEL:
+        return Check(CONSTANT_JUMP, "pass", f"The jump does not clearly vary (p = {p_value:.2g}).", table)
+    sentence = (
+        f"The jump varies along the border, by about {np.ptp(departures):.2g} (p = {p_value:.2g}), and this model "
+        "takes it to be constant. Its interval is too narrow and hides that. Fit two_gp (--model two-gp)."
+    )
+    return Check(CONSTANT_JUMP, "warn", sentence, table)
+
+
+def noise_check(border: OneBorder) -> Check:
+    late = late_for(border, DEFAULT_AVERAGE)
+    residuals = border.model.loo_residuals(border.typical)[:, 0]
+    shares = late.unit_weights**2 * border.noise_variances(border.typical)
+    remedy = "Report the robust calibrated interval, which allows for it"
+    remedy += "." if border.spec.separate else ", or give each side its own noise with separate=True (--separate)."
+    return even_noise_check(residuals, shares, mixture_moments(late.mean, late.sd)[1], border.sides, remedy)
+
+
+def priors_check(border: OneBorder) -> Check:
+    late = late_for(border, DEFAULT_AVERAGE)
+    weights = weights_of(border, DEFAULT_AVERAGE)
+    vague = border.variant(spec=replace(border.spec, intercept_sd=None))
+    means, sds = vague_effects(vague.model, default_priors(vague), vague.jumps([vague.contrast(*weights)]))
+    return prior_check(mixture_moments(late.mean, late.sd), (means[0], sds[0]), border.spec.own_priors)

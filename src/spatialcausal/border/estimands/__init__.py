@@ -1,0 +1,1 @@
+"""What is estimated at a border: the cliff, its averages and the total jump, with their calibrated tests."""

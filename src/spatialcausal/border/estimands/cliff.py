@@ -1,0 +1,78 @@
+"""The cliff and its standard averages, computed once from the draws of the hyperparameters and kept with the fit."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg
+
+from spatialcausal.arrays import Array
+from spatialcausal.border.estimands.averages import AVERAGES, Average, OnSentinels
+from spatialcausal.border.estimands.lates import GROUP, as_dataset, lates_from
+from spatialcausal.border.estimands.weights import Weights, default_reach
+from spatialcausal.border.one_border import OneBorder
+from spatialcausal.border.surfaces import BorderRecord, model_of
+from spatialcausal.gaussian.conditioning.conditional import Conditional, condition
+from spatialcausal.inference.marginal.approximations import with_effect_errors
+from spatialcausal.inference.marginal.hyperparameters import log_draws
+
+
+class StandardAverages:
+    """One `target` that serves every average.
+
+    It is the cliff at each of the r sentinels, followed by the q averages whose points lie between the sentinels.
+    """
+
+    def __init__(self, border: OneBorder) -> None:
+        self._count = len(border.sentinels)
+        self._weights = {name: weighting.weights(border, Average(name)) for name, weighting in AVERAGES.items()}
+        self._between = [name for name, weighting in AVERAGES.items() if not isinstance(weighting, OnSentinels)]
+        between = [self._weights[name] for name in self._between]
+        distances = np.concatenate([border.sentinels, *(weights.distances for weights in between)])
+        basis = linalg.block_diag(np.eye(self._count), *(weights.values[:, None] for weights in between))
+        self.target = border.jumps([border.contrast(distances, basis)])
+
+    def weights(self, joint: Conditional) -> dict[str, Weights]:
+        """Each average's final weights, given the target's posterior."""
+        cliff_covariance = joint.mean_covariance()[: self._count, : self._count]
+        final = dict(self._weights)
+        for name, weighting in AVERAGES.items():
+            if isinstance(weighting, OnSentinels):
+                final[name] = final[name]._replace(values=weighting.given_cliff(final[name].values, cliff_covariance))
+        return final
+
+    def mixture(self, joint: Conditional) -> Array:
+        """The matrix that takes the target to the averages: r + q rows, and a column for each average."""
+        matrix = np.zeros((self._count + len(self._between), len(AVERAGES)))
+        for column, (name, weights) in enumerate(self.weights(joint).items()):
+            if name in self._between:
+                matrix[self._count + self._between.index(name), column] = 1
+            else:
+                matrix[: self._count, column] = weights.values
+        return matrix
+
+
+def with_cliff(border: OneBorder) -> BorderRecord:
+    """The record with the cliff and the standard averages, so that reading them later costs nothing."""
+    thetas = log_draws(border.record)
+    standard = StandardAverages(border)
+    joint = condition(border.model, thetas, standard.target, lambda result: result.combine(standard.mixture(result)))
+    mixture = standard.mixture(joint)
+    sentinel = np.arange(len(border.sentinels))
+    cliff = joint.combine(np.eye(len(mixture), len(sentinel)))
+    averages = joint.combine(mixture)
+    record = with_effect_errors(border.record, model_of, standard.target, averages)
+
+    supports = list(standard.weights(joint).values())
+    stored = as_dataset(record, lates_from(border, thetas, averages), "average", list(AVERAGES)).assign(
+        cliff_mean=record.label(cliff.mean, "cliff_mean", sentinel=sentinel),
+        cliff_sd=record.label(cliff.pooled_sd(), "cliff_sd", sentinel=sentinel),
+        support_distance=("support", np.concatenate([weights.distances for weights in supports])),
+        support_weight=("support", np.concatenate([weights.values for weights in supports])),
+        support_average=("support", np.repeat(np.arange(len(supports)), [len(weights.values) for weights in supports])),
+    )
+
+    draws = joint.sample(record.rng(1))
+    added = {f"late_{name}": record.label(x, name) for name, x in zip(AVERAGES, (draws @ mixture).T, strict=True)}
+    added["cliff"] = record.label(draws[:, sentinel], "cliff", sentinel=sentinel)
+    record = record.with_groups(posterior=record.posterior.assign(added), **{GROUP: stored})
+    return record.with_spec(replace(record.spec, within=default_reach(border)))

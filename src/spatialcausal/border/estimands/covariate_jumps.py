@@ -1,0 +1,107 @@
+"""How far the covariates themselves jump at the border, each taken as if it were the outcome."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from spatialcausal.arrays import Array
+from spatialcausal.border.estimands.null import null_sd, robust_sd
+from spatialcausal.border.estimands.weights import Weights
+from spatialcausal.border.one_border import OneBorder
+from spatialcausal.gaussian.conditioning.conditional import Conditional, condition
+from spatialcausal.gaussian.solvers.sites import distinct_rows
+from spatialcausal.inference.marginal.hyperparameters import lengthscale_prior
+from spatialcausal.progress import step
+
+NEAREST_UNITS = 1000  # enough to learn a covariate's hyperparameters, in a second or so
+
+_LOG_LENGTHSCALES = np.arange(-3.0, 3.1)  # about the default prior's median
+_LOG_CLUSTER_RATIOS = np.arange(-6.0, 6.1, 2)
+_LOG_SPATIAL_RATIOS = np.arange(-8, 6, 0.5)
+_RATIO_PRIOR_SD = 2.0
+
+
+def nearest_rows(border: OneBorder, count: int) -> Array:
+    """The positions of the units nearest the border: up to half of `count` on each side."""
+    by_distance = np.argsort(border.away, kind="stable")
+    treated = border.treated[by_distance]
+    return np.sort(np.concatenate([by_distance[treated][: count // 2], by_distance[~treated][: count // 2]]))
+
+
+def as_outcome(border: OneBorder, column: Array, rows: Array | None = None) -> OneBorder:
+    """The same design with `column` as the outcome, no covariates and vague priors. A few `rows` are solved exactly."""
+    spec = replace(border.spec, separate=False, intercept_sd=None)
+    if rows is None or len(rows) == len(column):
+        return border.variant(y=column, spec=spec)
+    return border.variant(rows, y=column, spec=replace(spec, resolution=None))
+
+
+def average_jump(border: OneBorder, log_theta: Array, weights: Weights) -> Conditional:
+    return condition(border.model, log_theta[None], border.jumps([border.contrast(*weights)]))
+
+
+def covariate_jumps(border: OneBorder, columns: Array, weights: Weights, rows: Array | None) -> pd.DataFrame:
+    """The `jump` in each of p `columns` (n by p) and the default test's `sd` for it, from the units in `rows`."""
+    plain = as_outcome(border, columns[:, 0], rows)
+    columns = columns if rows is None else columns[rows]
+    thetas = most_probable(plain, columns)
+    noise_sds = np.exp(thetas[:, -1])
+    # Columns whose hyperparameters differ only in scale have the same unit weights.
+    at_unit_noise = thetas.copy()
+    at_unit_noise[:, 1:] -= thetas[:, [-1]]
+    shapes, shape_of, _ = distinct_rows(at_unit_noise.round(9))
+
+    jumps, sds = np.empty((2, len(thetas)))
+    with step("Testing the covariates", len(shapes)) as tick:
+        for number, log_theta in enumerate(shapes):
+            own = shape_of == number
+            jump = average_jump(plain, log_theta, weights)
+            unit_weights = jump.mean_unit_weights()
+            residuals = plain.model.loo_residuals(log_theta, columns[:, own] / noise_sds[own])
+            under_null = null_sd(plain, log_theta[None], jump)
+            jumps[own] = unit_weights[:, 0] @ columns[:, own]
+            sds[own] = noise_sds[own] * robust_sd(plain, log_theta, unit_weights, jump.sd, under_null, residuals)[0]
+            tick()
+    jumps[np.ptp(columns, axis=0) == 0] = 0
+    return pd.DataFrame({"jump": jumps, "sd": sds})
+
+
+def most_probable(border: OneBorder, columns: Array) -> Array:
+    """For each of p columns (n by p), the most probable `log_theta` on one grid, whose factorisations they share.
+
+    With the noise variance at its best value S/(n − k), twice the negative log posterior is
+    log|A| + log|HᵀA⁻¹H| + (n − k)·log S + the priors' terms. S is the column's generalised residual sum of squares
+    on the k intercepts and trends H.
+    """
+    model = border.model
+    structure = model.parts[0].structure
+    prior = lengthscale_prior(border.points)
+    k = model.fixed_count
+    freedom = len(columns) - k
+    stacked = np.hstack([model.design, columns])
+    axes = [_LOG_LENGTHSCALES] if border.cluster is None else [_LOG_LENGTHSCALES, _LOG_CLUSTER_RATIOS]
+
+    least = np.full(columns.shape[1], np.inf)
+    thetas = np.zeros((columns.shape[1], len(model.names)))
+    with step("Fitting the covariates"):
+        for offset, *log_cluster_ratio in product(*axes):
+            log_lengthscale = np.log(prior.median) + offset
+            leading = np.exp([log_lengthscale, *log_cluster_ratio])
+            log_determinants, grams = structure.sweep(leading, np.exp(_LOG_SPATIAL_RATIOS), stacked)
+
+            fixed, cross = grams[:, :k, :k], grams[:, :k, k:]
+            totals = grams[:, k:, k:].diagonal(axis1=1, axis2=2)
+            squares = np.maximum(totals - np.sum(cross * np.linalg.solve(fixed, cross), axis=1), 1e-12)
+            penalty = (offset / prior.log_sd) ** 2 + _LOG_SPATIAL_RATIOS**2 / (2 * _RATIO_PRIOR_SD**2)
+            shared = log_determinants + np.linalg.slogdet(fixed)[1] + penalty
+            deviance = shared[:, None] + freedom * np.log(squares)
+
+            for column in np.flatnonzero(deviance.min(axis=0) < least):
+                row = deviance[:, column].argmin()
+                least[column] = deviance[row, column]
+                log_noise = np.log(squares[row, column] / freedom) / 2
+                log_ratios = np.append(log_cluster_ratio, _LOG_SPATIAL_RATIOS[row])
+                thetas[column] = [log_lengthscale, *(log_noise + log_ratios / 2), log_noise]
+    return thetas

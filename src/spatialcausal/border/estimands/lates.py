@@ -1,0 +1,145 @@
+"""Local average treatment effects (LATEs): computing one, storing it, and finding the one that a user asks for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from spatialcausal.arrays import Array
+from spatialcausal.border.estimands.averages import AVERAGES, Average, AverageLike, options_set
+from spatialcausal.border.estimands.null import null_sd, robust_sd
+from spatialcausal.border.estimands.weights import Weights, on_sentinels
+from spatialcausal.border.one_border import OneBorder
+from spatialcausal.border.spec import RegionPair
+from spatialcausal.border.surfaces import BorderRecord, Surfaces
+from spatialcausal.errors import ConvergenceWarning, warn
+from spatialcausal.gaussian.conditioning.conditional import TOLERANCE, Conditional, condition
+from spatialcausal.inference.marginal.hyperparameters import log_draws
+from spatialcausal.inference.record import flatten
+from spatialcausal.progress import step
+
+GROUP = "border_effects"
+
+
+@dataclass(frozen=True)
+class Late:
+    """One average. The first four fields have a value for each draw of the hyperparameters.
+
+    Attributes:
+        mean: Its exact posterior mean, uᵀy.
+        sd: Its exact posterior sd.
+        null_sd: The sd of that mean under one surface across the border.
+        robust_sd: The sd that the default test uses.
+        unit_weights: The n weights u, averaged over the draws.
+    """
+
+    mean: Array
+    sd: Array
+    null_sd: Array
+    robust_sd: Array
+    unit_weights: Array
+
+
+def lates_from(
+    surfaces: Surfaces, draws: Array, result: Conditional, pairs: Sequence[RegionPair] | None = None
+) -> list[Late]:
+    """One for each quantity in `result`. `pairs` gives each one's two regions, if there are more than two."""
+    with step("Calibrating the tests"):
+        under_null = null_sd(surfaces, draws, result, pairs)
+        weights = result.mean_unit_weights()
+    typical = np.median(draws, axis=0)
+    residuals = surfaces.model.loo_residuals(typical)
+    robust = robust_sd(surfaces, typical, weights, result.sd, under_null, residuals)
+    return [
+        Late(result.mean[:, j], result.sd[:, j], under_null[:, j], robust[:, j], weights[:, j])
+        for j in range(weights.shape[1])
+    ]
+
+
+def conditional_for(border: OneBorder, draws: Array, weights: Weights) -> Conditional:
+    """The posterior of one average, given each row of `draws`."""
+    result = condition(border.model, draws, border.jumps([border.contrast(*weights)]))
+    if result.error > TOLERANCE:
+        warn(f"This average is only accurate to {result.error:.2g} posterior sds.", ConvergenceWarning)
+    return result
+
+
+def late_given(border: OneBorder, draws: Array, weights: Weights) -> Late:
+    (late,) = lates_from(border, draws, conditional_for(border, draws, weights))
+    return late
+
+
+def as_dataset(record: BorderRecord, lates: Sequence[Late], dimension: str, labels: list[str]) -> xr.Dataset:
+    """The averages as a fit stores them, along a `dimension` with these labels."""
+    by_draw = {
+        "mean": [late.mean for late in lates],
+        "sd": [late.sd for late in lates],
+        "null_sd": [late.null_sd for late in lates],
+        "robust_sd": [late.robust_sd for late in lates],
+    }
+    stored = xr.Dataset(
+        {name: record.label(np.transpose(x), name, **{dimension: labels}) for name, x in by_draw.items()}
+    )
+    return stored.assign(unit_weights=(("unit", dimension), np.transpose([late.unit_weights for late in lates])))
+
+
+def from_dataset(record: BorderRecord, dimension: str, label: str) -> Late:
+    """A stored average, for the draws that the posterior still has."""
+    stored = record.stored(GROUP).sel({dimension: label})
+    return Late(
+        mean=flatten(stored["mean"]),
+        sd=flatten(stored["sd"]),
+        null_sd=flatten(stored["null_sd"]),
+        robust_sd=flatten(stored["robust_sd"]),
+        unit_weights=stored["unit_weights"].values,
+    )
+
+
+def name_of(average: AverageLike) -> str:
+    if isinstance(average, Average):
+        return average.name
+    return average if isinstance(average, str) else "custom"
+
+
+def weights_of(border: OneBorder, average: AverageLike) -> Weights:
+    """The border weights of whatever a user passed as an average."""
+    if not isinstance(average, str | Average):
+        return on_sentinels(border, average)
+    if not _is_stored(border, average):
+        options = Average(average) if isinstance(average, str) else average
+        return AVERAGES[options.name].weights(border, options)
+    stored = border.record.groups[GROUP]
+    own = stored["support_average"].values == list(stored["average"].values).index(name_of(average))
+    return Weights(stored["support_distance"].values[own], stored["support_weight"].values[own])
+
+
+def late_for(border: OneBorder, average: AverageLike) -> Late:
+    """Read from the fit if it is stored there, and otherwise computed."""
+    record = border.record
+    weights = weights_of(border, average)
+    if not _is_stored(border, average):
+        return late_given(border, log_draws(record), weights)
+    late = from_dataset(record, "average", name_of(average))
+    if record.draw_count == record.spec.draws:
+        return late
+    # Some draws were removed, so the stored mean weights are no longer theirs.
+    unit_weights = conditional_for(border, log_draws(record), weights).mean_unit_weights()
+    return replace(late, unit_weights=unit_weights[:, 0])
+
+
+def draws_for(border: OneBorder, average: AverageLike) -> Array:
+    """One draw of the average for each draw of the hyperparameters."""
+    record = border.record
+    if _is_stored(border, average):
+        return record.flat(f"late_{name_of(average)}").copy()
+    weights = weights_of(border, average)
+    if np.array_equal(weights.distances, border.sentinels):  # keep the draws paired with the cliff's
+        return record.flat("cliff") @ weights.values
+    return conditional_for(border, log_draws(record), weights).sample(record.rng(2))[:, 0]
+
+
+def _is_stored(border: OneBorder, average: AverageLike) -> bool:
+    """A fit stores each average that there was when it was made, with no options set."""
+    is_plain = isinstance(average, str) or (isinstance(average, Average) and not options_set(average))
+    return is_plain and name_of(average) in border.record.groups[GROUP]["average"].values

@@ -1,0 +1,1 @@
+"""Who is where: the units, their sides or regions, and the borders between those."""

@@ -1,0 +1,36 @@
+"""The description of a confounding fit."""
+
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+from spatialcausal.confounding.splines import Spline
+from spatialcausal.inference.spec import Spec
+
+
+@dataclass(frozen=True)
+class TabulatedPrior:
+    """A user's log prior density on an even grid from `first` to `last`, with None outside its support."""
+
+    first: float
+    last: float
+    log_density: list[float | None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ConfoundingSpec(Spec):
+    """`model` is "nonspatial", "spatial", "spatial-rs", "affine" or "affine-rs"."""
+
+    QUESTION: ClassVar[str] = "confounding"
+
+    question: str = QUESTION
+    exposure: str
+    binary_exposure: bool
+    exposure_transform: str | None  # its name
+    family: str
+    size_name: str | None  # the column of expected counts or trials
+    censored_below: int  # 0 if nothing is censored
+    censored_from: int = 0
+    spline: Spline | None = None
+    lowest_eigenvalue: float | None = None  # of D^-½ W D^-½
+    rho_prior: list[float] | None = None  # draws, if the user gave one
+    own_priors: dict[str, TabulatedPrior] = field(default_factory=dict)

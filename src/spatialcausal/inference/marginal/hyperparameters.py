@@ -1,0 +1,58 @@
+"""Default priors for the hyperparameters of Gaussian models, scaled to the data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from scipy.spatial.distance import pdist
+
+from spatialcausal.arrays import Array
+from spatialcausal.errors import InputError
+from spatialcausal.inference.record import Record
+from spatialcausal.inference.spec import Spec
+
+
+@dataclass(frozen=True)
+class LogNormal:
+    median: float
+    log_sd: float
+
+    def __str__(self) -> str:
+        return f"log-normal, median {self.median:.4g}, log-sd {self.log_sd:g}"
+
+
+def lengthscale_prior(points: Array) -> LogNormal:
+    """Centred on an eighth of the greatest distance between two units, which no rotation changes."""
+    corners = shapely.get_coordinates(shapely.convex_hull(shapely.multipoints(points)))
+    if len(corners) < 2:
+        raise InputError("All units are at one location, so there is no spatial pattern to fit.")
+    return LogNormal(pdist(corners).max() / 8, 1.3)
+
+
+def residual_sd(y: Array, design: Array) -> float:
+    """The least-squares residual sd. `design` must span the constant."""
+    coefficients, _, rank, _ = np.linalg.lstsq(design, y - y.mean())
+    if len(y) <= rank:
+        raise InputError(f"{len(y)} rows are too few for {rank} coefficients. Remove covariates or add rows.")
+    sd = np.sqrt(np.sum((y - y.mean() - design @ coefficients) ** 2) / (len(y) - rank))
+    if not sd > 1e-8 * y.std() + 1e-14 * np.abs(y).max():
+        raise InputError(
+            "The outcome is constant, or the treatment and covariates give it exactly. "
+            "Check the formula for a covariate that is the outcome under another name."
+        )
+    return float(sd)
+
+
+def variance_prior(residual: float) -> LogNormal:
+    """For each sd among which the residual variance is shared: an even split, and vague about it."""
+    return LogNormal(residual / np.sqrt(2), 1.0)
+
+
+def log_draws(record: Record[Spec]) -> Array:
+    """A row of log hyperparameters for each draw."""
+    return np.log(np.column_stack([record.flat(name) for name in record.spec.hyperparameters]))
+
+
+def log_medians(record: Record[Spec]) -> Array:
+    """`log_theta` at the posterior medians."""
+    return np.median(log_draws(record), axis=0)

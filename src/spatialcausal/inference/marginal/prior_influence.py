@@ -1,0 +1,57 @@
+"""Whether the priors that a user chose for a Gaussian model, and not the data, decide the effect."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import optimize
+
+from spatialcausal.arrays import Array
+from spatialcausal.errors import listing
+from spatialcausal.gaussian.conditioning.conditional import condition
+from spatialcausal.gaussian.conditioning.one_draw import Target
+from spatialcausal.gaussian.likelihood.tabulated import TabulatedLikelihood
+from spatialcausal.gaussian.model import LinearModel
+from spatialcausal.inference.checks import Check
+from spatialcausal.inference.marginal.hyperparameters import LogNormal
+from spatialcausal.threads import own_threads
+
+PRIOR_INFLUENCE = "Influence of the priors"
+
+_SHIFT = 1.0  # in the sds that vague priors give
+_SD_RATIO = 2.0
+
+
+@own_threads()
+def vague_effects(model: LinearModel, defaults: Mapping[str, LogNormal], target: Target) -> tuple[Array, Array]:
+    """The m means and sds of a target at the hyperparameters that are most probable under the default priors."""
+    centres = np.log([defaults[name].median for name in model.names])
+    spreads = np.array([defaults[name].log_sd for name in model.names])
+    likelihood = TabulatedLikelihood(model, centres, spreads)
+
+    def cost(log_theta: Array) -> tuple[float, Array]:
+        log_posterior, gradient = likelihood.log_posterior(log_theta)
+        return min(-log_posterior, 1e300), -gradient
+
+    with likelihood.table_only():
+        mode = optimize.minimize(cost, likelihood.mode, jac=True).x
+    result = condition(model, mode[None], target)
+    return result.mean[0], result.sd[0]
+
+
+def prior_check(fitted: tuple[float, float], vague: tuple[float, float], chosen: Sequence[str]) -> Check:
+    """Compare the effect's mean and sd as `fitted` with those under `vague` priors. `chosen` names what differs."""
+    (mean, sd), (vague_mean, vague_sd) = fitted, vague
+    table = pd.DataFrame([fitted, vague], index=["these priors", "the default priors"], columns=["mean", "sd"])
+    comparison = (
+        f"With the chosen priors or fixed values of {listing(chosen, 5)}, the effect is {mean:.3g} (sd {sd:.2g}). "
+        f"With the vague default priors it is about {vague_mean:.3g} (sd {vague_sd:.2g})."
+    )
+    moved = abs(mean - vague_mean) > _SHIFT * vague_sd
+    if not moved and 1 / _SD_RATIO < sd / vague_sd < _SD_RATIO:
+        return Check(PRIOR_INFLUENCE, "pass", comparison, table)
+    sentence = (
+        f"A prior, not the data, decides the {'effect' if moved else 'width of the interval'}. {comparison} Check "
+        "that the priors suit the units of these data, or use the defaults, or report both."
+    )
+    return Check(PRIOR_INFLUENCE, "warn", sentence, table)

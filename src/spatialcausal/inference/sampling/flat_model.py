@@ -1,0 +1,150 @@
+"""A model as a function of one vector, which nutpie calls from Python.
+
+Our models keep their heavy work inside a few operations. Compiling what is left with numba, as nutpie
+would, takes longer than sampling it, so PyTensor's C backend runs it instead.
+"""
+
+import threading
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
+from itertools import count
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+import xarray as xr
+from pymc.initial_point import make_initial_point_fn
+from pymc.pytensorf import compile as compile_graph
+from pymc.pytensorf import join_nonshared_inputs
+from pytensor.compile.mode import Mode
+from pytensor.graph import rewrite_graph
+from pytensor.link.vm import VMLinker
+from pytensor.tensor import TensorVariable
+
+from spatialcausal.arrays import Array
+from spatialcausal.errors import InputError
+from spatialcausal.inference.recipe import Settings
+from spatialcausal.inference.sampling.nuts import NO_DENSITY, Density, Recorder, for_nutpie, run_nuts
+from spatialcausal.inference.stack import quiet_compiler
+from spatialcausal.inference.thinning import GROUP as THINNED
+from spatialcausal.progress import step
+
+
+def _mode(fuse: bool = False) -> Any:
+    if fuse and not pytensor.config.cxx:
+        return "NUMBA"
+    linker = VMLinker(allow_gc=False, use_cloop=bool(pytensor.config.cxx), lazy=False)
+    return Mode(linker, "fast_run").excluding("BlasOpt", "inplace", *([] if fuse else ["fusion"]))
+
+
+class VectorFunction:
+    """A compiled graph that several threads may call.
+
+    Unfused, each operation is compiled once for all models. Fusing is faster, but compiles each graph anew.
+    """
+
+    def __init__(self, position: TensorVariable, outputs: Sequence[TensorVariable], *, fuse: bool = False) -> None:
+        with step("Compiling the model"), quiet_compiler(), pytensor.config.change_flags(mode=_mode()):
+            self._function = compile_graph([position], outputs, mode=_mode(fuse), on_unused_input="ignore")
+        self._function.trust_input, self._lock = True, threading.Lock()
+
+    def __call__(self, position: Array) -> list[Array]:
+        with self._lock:  # the function reuses its storage
+            return [np.array(output) for output in self._function(position)]
+
+
+class FlatModel:
+    def __init__(self, model: pm.Model, start: Mapping[str, float]) -> None:
+        self._model = model
+        with step("Compiling the model"), quiet_compiler(), pytensor.config.change_flags(mode=_mode()):
+            self._point = self._starting_point(start)
+            self.start = np.concatenate([np.ravel(self._point[value.name]) for value in model.value_vars])
+            names = {variable.name for variable in model.free_RVs + model.deterministics}
+            self._outputs = [variable for variable in model.unobserved_value_vars if variable.name in names]
+            outputs, position = join_nonshared_inputs(self._point, self._outputs, model.value_vars)
+            self._expand = VectorFunction(position, outputs)
+
+    def _starting_point(self, start: Mapping[str, float]) -> dict[str, Array]:
+        overrides = {rv: np.float64(start[rv.name]) for rv in self._model.free_RVs if rv.name in start}
+        with np.errstate(all="ignore"):
+            point = make_initial_point_fn(model=self._model, overrides=overrides)(0)
+        if all(np.isfinite(value).all() for value in point.values()):
+            return point
+        return self._model.initial_point(0)  # the guess lies outside a bounded prior
+
+    @cached_property
+    def _function(self) -> VectorFunction:
+        with quiet_compiler(), pytensor.config.change_flags(mode=_mode()):
+            (logp,), position = join_nonshared_inputs(self._point, [self._model.logp()], self._model.value_vars)
+            logp = rewrite_graph(logp, include=())  # merges repeated operations, so each is differentiated once
+            return VectorFunction(position, [logp, pt.grad(logp, position)])
+
+    def density(self, position: Array) -> tuple[float, Array]:
+        logp, gradient = self._function(position)
+        return float(logp), gradient
+
+    def sample(
+        self,
+        settings: Settings,
+        *,
+        tune: int,
+        target_accept: float,
+        density: Density | None = None,
+        large: Collection[str] = (),
+        every: int = 1,
+    ) -> dict[str, xr.Dataset]:
+        """`density` is a faster equal of the model's own, which releases the interpreter while it works.
+
+        The `large` variables get a group of their own, with one draw in `every`. They are in single precision,
+        which is far finer than their Monte Carlo error.
+        """
+        if not np.isfinite((density or self.density)(self.start)[0]):
+            raise InputError(NO_DENSITY)
+        warm_up, names = settings.tune or tune, [variable.name for variable in self._outputs]
+        drawn: dict[int, dict[str, list[Array]]] = {}
+        keys = count()
+
+        def recorder() -> Recorder:
+            columns, numbers = drawn.setdefault(key := next(keys), {name: [] for name in names}), count(-warm_up)
+
+            def record(position: Array) -> Array:
+                if (number := next(numbers)) >= 0:
+                    for name, value in zip(names, self._expand(np.array(position)), strict=True):
+                        if name not in large:
+                            columns[name].append(value)
+                        elif number % every == 0:
+                            columns[name].append(value.astype(np.float32))
+                return np.array([key, number], dtype=float)
+
+            return record
+
+        compiled = for_nutpie(density or self.density, self.start, 1, recorder)
+        groups = run_nuts(compiled, settings, tune=tune, target_accept=target_accept, cores=None if density else 1)
+        receipts = groups["posterior"]["z"].values
+        if not (receipts[..., 1] == np.arange(settings.draws)).all():
+            raise RuntimeError("This version of nutpie does not report each draw once, in order.")
+        for group, gap in (("posterior", 1), (THINNED, every)):
+            own = [name for name in names if (name in large) == (group == THINNED)]
+            columns = {name: np.array([drawn[key].pop(name) for key in receipts[:, 0, 0]]) for name in own}
+            groups[group] = self._labelled(columns, settings.chains, np.arange(0, settings.draws, gap))
+        return groups
+
+    def constrain(self, positions: Array) -> xr.Dataset:
+        """The model's variables at positions that are by chain and draw."""
+        chains, draws, size = positions.shape
+        values = zip(*(self._expand(position.copy()) for position in positions.reshape(-1, size)), strict=True)
+        columns = {
+            variable.name: np.reshape(column, (chains, draws, *column[0].shape))
+            for variable, column in zip(self._outputs, values, strict=True)
+        }
+        return self._labelled(columns, chains, np.arange(draws))
+
+    def _labelled(self, columns: Mapping[str, Array], chains: int, draws: Array) -> xr.Dataset:
+        group = xr.Dataset(coords={"chain": np.arange(chains), "draw": draws})
+        for name, column in columns.items():
+            named = self._model.named_vars_to_dims.get(name) or [None] * (column.ndim - 2)
+            group[name] = ("chain", "draw", *(dim or f"{name}_dim_{axis}" for axis, dim in enumerate(named))), column
+        labels = {dim: list(values) for dim, values in self._model.coords.items() if values and dim in group.dims}
+        return group.assign_coords(labels)

@@ -1,0 +1,68 @@
+"""Sampling a handful of parameters, in coordinates that make their posterior roughly a standard normal."""
+
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+from scipy import optimize
+
+from spatialcausal.arrays import Array
+from spatialcausal.errors import InputError
+from spatialcausal.inference.recipe import Settings
+from spatialcausal.inference.sampling.nuts import NO_DENSITY, Density, for_nutpie, run_nuts
+
+Straightening = Callable[[Array], tuple[Array, Array]]
+
+_IMPOSSIBLE = 1e300  # the cost where there is no density, since the optimiser needs a finite one
+_DIFFERENCE_STEP = 1e-3
+_LEAST_CURVATURE = 0.25  # so that a flat direction is taken to have an sd of 2
+
+
+def sample_whitened(
+    density: Density, start: Array, settings: Settings, straighten: Straightening | None
+) -> tuple[Array, xr.Dataset]:
+    """Positions by chain and draw, and the sampler's statistics.
+
+    The sampler moves z, and the position is straighten(mode + root·z), with root·rootᵀ the covariance at the mode.
+    `straighten` gives a position and its Jacobian matrix, which must have determinant 1.
+    """
+
+    def straight(x: Array) -> tuple[float, Array]:
+        if straighten is None:
+            return density(x)
+        position, jacobian = straighten(x)
+        logp, gradient = density(position)
+        return logp, gradient.dot(jacobian)
+
+    mode, root = _normal_approximation(straight, start)
+
+    def whitened(z: Array) -> tuple[float, Array]:
+        logp, gradient = straight(mode + root.dot(z))
+        return logp, gradient.dot(root)
+
+    compiled = for_nutpie(whitened, np.zeros(len(mode)), jitter=2)
+    # One core: the density is Python code, and a second thread would only wait for the interpreter.
+    groups = run_nuts(compiled, settings, tune=300, target_accept=0.85, cores=1)
+    positions = mode + groups["posterior"]["z"].values @ root
+    if straighten is not None:
+        positions = np.apply_along_axis(lambda x: straighten(x)[0], -1, positions)
+    return positions, groups["sample_stats"]
+
+
+def _normal_approximation(density: Density, start: Array) -> tuple[Array, Array]:
+    """Laplace's approximation: the mode (p), and the symmetric root of the inverse Hessian there (p by p)."""
+
+    def cost(position: Array) -> tuple[float, Array]:
+        logp, gradient = density(position)
+        if not np.isfinite(logp):
+            return _IMPOSSIBLE, np.zeros(len(position))
+        return -logp, -gradient
+
+    best = optimize.minimize(cost, start, jac=True)
+    if best.fun >= _IMPOSSIBLE:
+        raise InputError(NO_DENSITY)
+    steps = _DIFFERENCE_STEP * np.eye(len(start))
+    hessian = np.array([cost(best.x + step)[1] - cost(best.x - step)[1] for step in steps]) / (2 * _DIFFERENCE_STEP)
+    curvatures, directions = np.linalg.eigh((hessian + hessian.T) / 2)
+    root = (directions / np.sqrt(np.maximum(curvatures, _LEAST_CURVATURE))) @ directions.T
+    return best.x, root

@@ -1,0 +1,113 @@
+"""The description of a fit: one frozen, typed object, and the only thing that turns into and out of JSON."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from importlib.metadata import version
+from typing import ClassVar, Self
+
+import msgspec
+
+from spatialcausal.errors import InputError
+from spatialcausal.inference import format_1
+from spatialcausal.inputs.geometry.plane import StoredPlane
+
+FORMAT = 2
+_PACKAGES = ("spatialcausal", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy")
+
+
+def _installed_versions() -> dict[str, str]:
+    return {name: version(name) for name in _PACKAGES}
+
+
+@dataclass(frozen=True)
+class Approximation:
+    """How far off an approximation was on one fit, and how far it may be."""
+
+    error: float
+    tolerance: float
+
+    @property
+    def holds(self) -> bool:
+        return self.error <= self.tolerance
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spec:
+    """What every fit says about itself. Each question adds its own fields in a subclass.
+
+    The fields' names are the keys of the saved format. A field with a default may be added without a new format, if
+    that default is right for the fits that were saved without it.
+    """
+
+    QUESTION: ClassVar[str | None] = None  # the one that a subclass describes
+
+    question: str
+    model: str  # which of that question's models
+
+    # The data, from the question's `prepare`.
+    formula: str | None
+    outcome: str
+    covariates: list[str]
+    interactions: list[str]  # the covariates that involve the treatment or exposure
+    plane: StoredPlane | None
+    index_names: list[str | None]
+    dropped: dict[str, int]  # the number of rows, by cause
+    notes: list[str]
+
+    # The priors, from the builder.
+    preset: str = "default"
+    priors: dict[str, str] = field(default_factory=dict)  # in words
+    fixed: dict[str, float] = field(default_factory=dict)
+    hyperparameters: list[str] = field(default_factory=list)
+    monitored: list[str] = field(default_factory=list)  # the variables whose convergence is checked
+
+    # The run, from `fit`.
+    seed: int = 0
+    approximations: dict[str, Approximation] = field(default_factory=dict)
+    format: int = FORMAT  # of the release that made the draws
+    versions: dict[str, str] = field(default_factory=_installed_versions)
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def from_json(cls, text: str) -> Self:
+        """`Spec` itself reads the shared fields of any fit, and a subclass only a fit of its own question."""
+        stored = json.loads(text)
+        header = msgspec.convert(stored, _Header)
+        if header.format > FORMAT:
+            raise InputError(
+                f"This fit has format {header.format}, and this version reads up to {FORMAT}. Upgrade spatialcausal."
+            )
+        if cls.QUESTION not in (None, header.question):
+            raise InputError(
+                f"This is a {header.question} fit, not a {cls.QUESTION} fit. Use spatialcausal.{header.question}."
+            )
+        if header.format == 1:
+            stored = format_1.upgraded(stored)
+        try:
+            return msgspec.convert(stored, cls)
+        except msgspec.ValidationError as error:
+            raise InputError(f"This fit's description is damaged: {error}. Use the original file.") from None
+
+
+@dataclass(frozen=True)
+class _Header:
+    """What any format starts with."""
+
+    format: int
+    question: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class MarginalSpec(Spec):
+    """For a Gaussian model whose surfaces and coefficients are integrated out: a border or a regression."""
+
+    solver: str = "exact"
+    resolution: float | None = None  # of the Vecchia solver
+    chosen_priors: list[str] = field(default_factory=list)  # the hyperparameters that the user set
+    draws: int = 0  # as fitted, before any selection by the user
+
+    @property
+    def solver_in_words(self) -> str:
+        return "exact" if self.resolution is None else f"Vecchia approximation, at resolution {self.resolution:g}"
