@@ -3,7 +3,7 @@ import numpy as np
 import nutpie
 import pymc as pm
 import pytest
-from samples import area_map, grid_graph
+from samples import area_map
 from scipy import special, stats
 from threadpoolctl import threadpool_limits
 
@@ -100,7 +100,8 @@ def test_log_likelihood_and_predictive_draws_serve_arviz(confounding_fit):
 
     # Each confounder given all the others and the exposure, from the dense precision.
     theta = [draw[name].item() for name in ("sigma_u", "sigma_z", "phi_u", "phi_z", "rho")]
-    precision = joint_precision(grid_graph(12), *theta).eval(mode="FAST_COMPILE")[: len(y)]
+    touching = np.array([table.touches(square) for square in table.geometry], dtype=float)
+    precision = joint_precision(touching, *theta).eval(mode="FAST_COMPILE")[: len(y)]
     explained = draw["gamma_intercept"].item() + draw["gamma"].item() * (table["smoking"] - table["smoking"].mean())
     fields = np.append(draw["confounder"], table["dose"] - table["dose"].mean() - explained)
     centre = predictor(table, idata, table["dose"]) - precision @ fields / precision.diagonal()
