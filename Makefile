@@ -7,13 +7,26 @@ LOWEST ?= .venv-lowest
 FIGURES ?= overview wiggly_border power_plants new_york regression_simulation new_york_placebos new_york_pairs \
 	counties sbc confounding_simulation
 
-.PHONY: demo test test-lowest tutorials lint docs figures
+# A small fit of each kind, from file to report, and fast tests of what the fits rest on.
+QUICK := tests/one_fit_of_each_kind.py tests/gaussian/kernels tests/gaussian/solvers/test_exact.py \
+	tests/inputs/formulas tests/inputs/graphs/test_matrices.py tests/inputs/tables/test_text.py \
+	tests/inputs/geometry/test_column_names.py tests/simulate/test_fields.py \
+	tests/interface/test_imports.py tests/interface/test_surface.py
+
+.PHONY: demo quick test test-slow test-lowest tutorials lint docs figures
 
 demo: $(BIN)/spatialcausal
 	$(BIN)/spatialcausal demo --out results/demo
 
+quick: $(VENV)/installed
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow" $(QUICK)
+
 test: $(VENV)/installed
-	$(BIN)/pytest -n 2 --dist loadfile -m "not tutorial"
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow and not tutorial"
+
+# Tests that share a fit are in one group, which goes to one worker.
+test-slow: $(VENV)/installed
+	$(BIN)/pytest -n 2 --dist loadgroup -m slow
 
 # The oldest version of each library that pyproject.toml allows.
 test-lowest: $(LOWEST)/installed
