@@ -20,37 +20,39 @@ from analyses.power_plants import BUILDERS, EIGENVECTORS
 from spatialcausal import plotting, regression, simulate
 from spatialcausal.arrays import Array
 from spatialcausal.inference.marginal.hyperparameters import lengthscale_prior
-from spatialcausal.regression.study import Study
+from spatialcausal.regression.estimator import Estimator
+from spatialcausal.regression.linear import Regression
+from spatialcausal.regression.reading import read_estimator, read_regression
 
 REPLICATES, FORMULA = 500, f"ozone ~ {PLANT_COVARIATES}"
 LOG_RATIOS, LOG_SCALES = np.arange(-9, 9, 0.3), np.linspace(-0.15, 0.15, 11)
 
 
-def scenarios(study: Study) -> dict[tuple[str, str], Array]:
+def scenarios(fit: Estimator) -> dict[tuple[str, str], Array]:
     """Outcomes as columns. The effect on the treated is 1 in all of them."""
-    rng, z, points = np.random.default_rng(1), study.treatment[:, None], study.record.data["location"].values
-    x, state = (study.covariates - study.covariates.mean(axis=0)) / study.covariates.std(axis=0), plants()["state"]
+    rng, z, points = np.random.default_rng(1), fit.treatment[:, None], fit.record.data["location"].values
+    x, state = (fit.covariates - fit.covariates.mean(axis=0)) / fit.covariates.std(axis=0), plants()["state"]
     smoothers = {
         "group": np.equal.outer(state.to_numpy(), state.to_numpy()),
-        "neighbours": study.adjacency.toarray(),
+        "neighbours": fit.adjacency.toarray(),
         "distance": np.exp(-cdist(points, points) / 100e3),
     }
     heat, linear = (
-        x[:, [study.record.spec.covariates.index("mean4MaxTemp")]],
+        x[:, [fit.record.spec.covariates.index("mean4MaxTemp")]],
         x @ rng.normal(0, 0.2, (x.shape[1], 1)),
     )
     extras = {"linear": 0, "interaction": z * (heat - heat[z == 1].mean()), "nonlinear": 0.5 * heat**2}
     outcomes = {}
     for (confounder, smoother), (form, extra) in product(smoothers.items(), extras.items()):
-        u = simulate.local_confounder(study.treatment, smoother, sigma_noise=0.1, draws=REPLICATES, seed=rng)
+        u = simulate.local_confounder(fit.treatment, smoother, sigma_noise=0.1, draws=REPLICATES, seed=rng)
         outcomes[confounder, form] = rng.normal(linear + extra + z - 0.5 * u, 0.1)
     return outcomes
 
 
-def posterior(study: Study, outcomes: Array) -> tuple[Array, Array]:
+def posterior(fit: Regression, outcomes: Array) -> tuple[Array, Array]:
     """For each outcome, the effect's posterior mean and its probability of being below 1, under default priors."""
-    design, structure = study.model.design, study.model.parts[0].structure
-    (n, k), prior = design.shape, lengthscale_prior(study.record.data["location"].values)
+    design, structure = fit.model.design, fit.model.parts[0].structure
+    (n, k), prior = design.shape, lengthscale_prior(fit.record.data["location"].values)
     even_share = np.log(np.linalg.lstsq(design, outcomes)[1] / (n - k) / 2) / 2
     steps = {"lengthscale": np.arange(-4.8, 3.7, 0.6), "sigma_spatial": LOG_RATIOS}
     log_weights, means, below = [], [], []
@@ -64,7 +66,7 @@ def posterior(study: Study, outcomes: Array) -> tuple[Array, Array]:
         deviance += squares * np.exp(-2 * log_noise) + (log_noise - even_share) ** 2
         if node:
             deviance += (log_noise + node[-1] / 2 - even_share) ** 2 + sum((x / prior.log_sd) ** 2 for x in node[:-1])
-        mean, sd = covariance[1] @ scores / study.treatment.std(), np.sqrt(covariance[1, 1]) / study.treatment.std()
+        mean, sd = covariance[1] @ scores / fit.treatment.std(), np.sqrt(covariance[1, 1]) / fit.treatment.std()
         log_weights.append(special.logsumexp(-deviance / 2, axis=0))
         means.append(mean)
         below.append(np.sum(special.softmax(-deviance / 2, 0) * special.ndtr((1 - mean) / sd / np.exp(log_noise)), 0))
@@ -74,20 +76,21 @@ def posterior(study: Study, outcomes: Array) -> tuple[Array, Array]:
 
 def estimates() -> tuple[list[tuple[str, str]], dict[str, tuple[Array, Array]]]:
     weighting = regression.spatial_weighting(FORMULA, plant_design(), eigenvectors=EIGENVECTORS, seed=1)
-    cases = scenarios(Study.read(weighting))
+    cases = scenarios(read_estimator(weighting))
     outcomes, found = np.hstack(list(cases.values())), {}
     design = plant_design(plants().assign(ozone=outcomes[:, 0]))
     for build in BUILDERS:
         idata = sc.fit(build(FORMULA, design), seed=1)
-        found[build.__name__], row = posterior(Study.read(idata), outcomes), regression.summary(idata).loc["effect"]
+        found[build.__name__] = posterior(read_regression(idata), outcomes)
+        row = regression.summary(idata).loc["effect"]
         if abs(found[build.__name__][0][0] - row["mean"]) > 0.05 * row["sd"]:
             raise RuntimeError(f"The grid disagrees with the sampler for {build.__name__}.")
     squares = regression.spatial_weighting(
         f"{FORMULA} + I(center(mean4MaxTemp)**2)", plant_design(), eigenvectors=EIGENVECTORS, seed=1
     )
     for name, idata in {"spatial_weighting": weighting, "weighting, with the square": squares}.items():
-        study = Study.read(idata)
-        found[name] = study.weights @ outcomes, np.mean(study.weighted_sums(outcomes) < 1, axis=0)
+        fit = read_estimator(idata)
+        found[name] = fit.weights @ outcomes, np.mean(fit.weight_draws() @ outcomes < 1, axis=0)
     return list(cases), found
 
 

@@ -13,7 +13,7 @@ from spatialcausal.regression.plots import (
     plot_unit_weights,
 )
 from spatialcausal.regression.results import compare, effect, spatial_effect, summary, with_log_likelihood
-from spatialcausal.regression.weighting import spatial_weighting
+from spatialcausal.regression.weighting.fitting import spatial_weighting
 from spatialcausal.regression.weights import balance, unit_weight_draws, unit_weights, weight_summary
 
 __all__ = [

@@ -23,10 +23,12 @@ class Design:
         data: A table, a GeoDataFrame of points or polygons, or a file of either.
         treatment: A column of 0/1, true/false or yes/no. A dose can be fitted, but has no implied weights.
         group: The column that `random_effects` groups by.
-        neighbors: For `icar`: polygons, a libpysal graph or W, an edge list, a file of those, a GAL file, or a
-            sparse matrix in the order of the rows. By default polygons that touch are neighbours, and points
-            get theirs from a Delaunay triangulation.
-        id: The column by which units are matched to `neighbors`. The default is the index.
+        neighbors: For `icar`. Polygons, an edge list or a matrix, in memory or in a file; a libpysal graph or W, a
+            networkx graph or a dictionary of lists; or a GAL, GWT, KWT, INLA or GeoBUGS file. A NumPy array or a
+            SciPy sparse matrix follows the order of the rows. By default polygons that touch are neighbours, and
+            points get theirs from a Delaunay triangulation. See docs/neighbours.md.
+        id: The column by which units are matched to `neighbors`. For a file that only numbers its areas, it holds
+            those numbers. The default is the index.
         nearest: Instead, link each location to this many of the nearest, in both directions.
         x: The column of eastings or longitudes, if its name is not obvious. Given alone, a column of WKT, WKB,
             GeoJSON or coordinate pairs.
@@ -63,6 +65,11 @@ class Design:
             self._places = self._given.places
         self._nearest = nearest
         self._role_columns: tuple[Any, ...] = (*place_columns(table, x, y), *labels_called(table, id, group))
+
+    def _groups(self) -> pd.Series:
+        if self._group is None:
+            raise InputError("random_effects needs groups. Name their column in the design with group (--group).")
+        return self._group
 
     @property
     def _graph_of_points(self) -> bool:

@@ -1,19 +1,22 @@
 """Checks of a regression or of spatial weighting."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
-from spatialcausal.errors import InputError
-from spatialcausal.gaussian.algebra.moran import morans_i
-from spatialcausal.inference.checks import Check, Checklist, autocorrelation_check, fit_checks
+from spatialcausal.inference.checks import Check, Checklist, fit_checks
 from spatialcausal.inference.record import flatten
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.regression import assumptions
-from spatialcausal.regression.study import Study
+from spatialcausal.regression.estimator import NEGATIVE, Estimator
+from spatialcausal.regression.linear import Regression
+from spatialcausal.regression.reading import read_estimator
 from spatialcausal.regression.weights import weight_statistics
 
-_SIMULATIONS, _MOST_VALUES = (40, 200), 10_000_000
 _LOOSE = 0.1  # standard deviations: the usual limit for calling a covariate balanced
+_MOST_WIDENED = 0.05  # the share of draws
+_MOST_NEGATIVE_WEIGHT = 0.25  # in an arm, whose weights sum to 1
 _FEW_UNITS = 30
 
 
@@ -23,61 +26,62 @@ def checks(idata: ArvizData) -> list[Check]:
 
 
 def checklist(idata: ArvizData) -> Checklist:
-    study = Study.read(idata)
-    if study.is_weighting:
-        return Checklist(balance_checks(study))
-    spec, found = study.record.spec, Checklist(fit_checks(study.record))
-    found.attempt("Residual autocorrelation", lambda: _residuals(study))
-    found.attempt("Overlap", lambda: _overlap(study))
-    found.run.append(assumptions.noise_check(study))
-    if set(spec.covariates) - set(spec.interactions):
-        found.run.append(assumptions.constant_effect_check(study))
-    if spec.chosen_priors:
-        found.run.append(assumptions.priors_check(study))
+    fit = read_estimator(idata)
+    if isinstance(fit, Regression):
+        return _regression_checklist(fit)
+    return Checklist(weighting_checks(fit))
+
+
+def _regression_checklist(fit: Regression) -> Checklist:
+    found = Checklist(fit_checks(fit.record))
+    found.attempt("Residual autocorrelation", partial(assumptions.residuals_check, fit))
+    found.attempt("Overlap", partial(_overlap_check, fit))
+    found.run.append(assumptions.noise_check(fit))
+    if set(fit.spec.covariates) - set(fit.spec.interactions):
+        found.run.append(assumptions.constant_effect_check(fit))
+    if fit.spec.chosen_priors:
+        found.run.append(assumptions.priors_check(fit))
     return found
 
 
-def _residuals(study: Study) -> Check:
-    """What is left after the coefficients and the spatial effect, against the same in data from the model."""
-    if "node" not in study.record.data:
-        raise InputError("No neighbour graph could be made. Give the design places or neighbours.")
-    model, nodes = study.model, study.record.data["node"].values
-    graph = study.adjacency[nodes][:, nodes]
-    if not graph.nnz:
-        raise InputError("No two of the units that were used are neighbours.")
-    count = int(np.clip(_MOST_VALUES // len(nodes), *_SIMULATIONS))
-    outcomes = np.column_stack([model.y, model.simulate(study.typical, study.record.rng(3), count)])
-    statistics = morans_i(graph, model.scores(study.typical, outcomes).T)
-    table = pd.DataFrame({"observed": statistics[0], "simulated": statistics[1:]})
-    return autocorrelation_check({"outcome": table}, "The interval may be too narrow. Try another structure.")
+def weighting_checks(fit: Estimator) -> list[Check]:
+    return [_balance_check(fit), _overlap_check(fit)]
 
 
-def _overlap(study: Study) -> Check:
-    arms = {"treated": study.weights[study.treated], "control": -study.weights[~study.treated]}
-    rows = {arm: (len(w), *weight_statistics(w).values()) for arm, w in arms.items()}
+def _overlap_check(fit: Estimator) -> Check:
+    rows = {}
+    for arm, units in (("treated", fit.treated), ("control", ~fit.treated)):
+        rows[arm] = (int(units.sum()), *weight_statistics(fit.arm_weights[units]).values())
     table = pd.DataFrame.from_dict(rows, "index", columns=["units", "effective", "share_negative", "total_negative"])
+    effective = table["effective"]
+    sizes = table["units"]
     sentence = (
-        f"The weights amount to {table['effective'].iloc[0]:,.0f} of {rows['treated'][0]:,} treated units and "
-        f"{table['effective'].iloc[1]:,.0f} of {rows['control'][0]:,} controls, and "
-        f"{np.mean(study.sign * study.weights < -1e-12):.0%} of them are negative."
+        f"The weights amount to {effective['treated']:,.0f} of {sizes['treated']:,} treated units and "
+        f"{effective['control']:,.0f} of {sizes['control']:,} controls, and "
+        f"{np.mean(fit.arm_weights < NEGATIVE):.0%} of them are negative."
     )
-    if table["total_negative"].max() > 0.25:
-        return Check(
-            "Overlap", "warn", f"{sentence} Much of the estimate is extrapolation; see spatial_weighting.", table
-        )
-    if (table["effective"] < np.minimum(_FEW_UNITS, table["units"] / 2)).any():
-        return Check("Overlap", "warn", f"{sentence} The estimate rests on few units, and may be unstable.", table)
+    if table["total_negative"].max() > _MOST_NEGATIVE_WEIGHT:
+        sentence += " Much of the estimate is extrapolation; see spatial_weighting."
+        return Check("Overlap", "warn", sentence, table)
+    if (effective < np.minimum(_FEW_UNITS, sizes / 2)).any():
+        sentence += " The estimate rests on few units, and may be unstable."
+        return Check("Overlap", "warn", sentence, table)
     return Check("Overlap", "pass", sentence, table)
 
 
-def balance_checks(study: Study) -> list[Check]:
-    values, widened = study.stored["balanced"].values, flatten(study.stored["widened_by"])
-    left = pd.Series(np.abs(study.weights @ values) / values.std(axis=0), study.record.spec.constraints)
+def _balance_check(fit: Estimator) -> Check:
+    names, values, _ = fit.balanced
+    left = pd.Series(np.abs(fit.weights @ values) / values.std(axis=0), names)
+    table = left.to_frame("difference")
     sentence = f"The largest difference left between the arms is {left.max():.2g} sd, in {left.idxmax()}."
-    if widened.any():
+
+    widened_by = flatten(fit.stored["widened_by"])
+    share_widened = np.mean(widened_by > 0)
+    if share_widened:
         sentence += (
-            f" In {np.mean(widened > 0):.1%} of the draws the tolerances had to widen, by up to {widened.max():.2g}."
+            f" In {share_widened:.1%} of the draws the tolerances had to widen, by up to {widened_by.max():.2g}."
         )
-    if loose := left.max() > _LOOSE + 1e-6 or np.mean(widened > 0) > 0.05:
+    if left.max() > _LOOSE + 1e-6 or share_widened > _MOST_WIDENED:
         sentence += " The controls barely reach the treated, so some bias may remain."
-    return [Check("Balance", "warn" if loose else "pass", sentence, left.to_frame("difference")), _overlap(study)]
+        return Check("Balance", "warn", sentence, table)
+    return Check("Balance", "pass", sentence, table)

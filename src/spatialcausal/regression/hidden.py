@@ -13,8 +13,8 @@ from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, listing, require_count, require_positive
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.summaries import tails
-from spatialcausal.regression.results import effect_row
-from spatialcausal.regression.study import FIELDS, Study
+from spatialcausal.regression.linear import EFFECT, Regression, SpatialRegression
+from spatialcausal.regression.reading import read_estimator, read_regression, read_spatial_regression
 
 
 def imbalance(idata: ArvizData, *, count: int = 50, prob: float = 0.95) -> pd.DataFrame:
@@ -23,29 +23,38 @@ def imbalance(idata: ArvizData, *, count: int = 50, prob: float = 0.95) -> pd.Da
     The columns give it with no weights, with those of ordinary least squares, and with this model's.
     """
     require_count("count", count, 1)
-    study = Study.read(idata)
-    values, vectors = study.field.eigenpairs(study.model.shape(0, study.typical), count)
-    least_squares = np.linalg.pinv(study.model.design)[1] / study.treatment.std()
-    weights = {"unweighted": study.equal_weights, "ols": least_squares, "model": study.weights}
-    lower, upper = np.quantile(study.weighted_sums(vectors), tails(prob), axis=0)
-    columns = {"eigenvalue": values, **{name: w @ vectors for name, w in weights.items()}}
-    return pd.DataFrame(
-        columns | {"lower": lower, "upper": upper}, pd.RangeIndex(1, len(values) + 1, name="eigenvector")
-    )
+    fit = read_spatial_regression(idata)
+    eigenvalues, vectors = fit.covariance.eigenpairs(fit.typical_shape, count)
+    least_squares_weights = np.linalg.pinv(fit.model.design)[EFFECT] / fit.treatment.std()
+    columns = {
+        "eigenvalue": eigenvalues,
+        "unweighted": fit.equal_weights @ vectors,
+        "ols": least_squares_weights @ vectors,
+        "model": fit.weights @ vectors,
+    }
+    columns["lower"], columns["upper"] = np.quantile(fit.weighted_columns(vectors), tails(prob), axis=0)
+    return pd.DataFrame(columns, pd.RangeIndex(1, len(eigenvalues) + 1, name="eigenvector"))
 
 
-def _bound(study: Study, morans_i: Array) -> Array:
-    """Proposition 3, for a confounder with sd 1 and coefficient 1.
+def _bound(fit: Regression, morans_i: Array | float) -> Array:
+    """Proposition 3, for a confounder with sd 1 and coefficient 1, at each value I of `morans_i`.
 
-    It holds for any weights that sum to zero, with c₀ = lᵀΣl, and so for those of the posterior mean.
+        |bias|² ≤ n·c₀·(a + b)² / (4ab·(1 + (a − 1)·I))
+
+    Here a and b are the largest and least eigenvalues of Σ = Var(ε), and c₀ = lᵀΣl, all in units of the noise
+    variance, which cancels. It holds for any weights l that sum to zero, and so for those of the posterior mean.
     """
-    weights, shape = study.weights, study.model.shape(0, study.typical)
-    c0, top, bottom = weights @ weights, 1.0, 1.0  # in units of the noise variance, which cancels
-    if study.method in FIELDS:
-        c0 += shape[-1] * weights @ study.field.correlate(shape, weights[:, None])[:, 0]
-        top += shape[-1] * study.field.eigenpairs(shape, 1)[0][0]
-        bottom += shape[-1] * study.field.least_eigenvalue(shape)
-    return np.sqrt(len(weights) * c0 * (top + bottom) ** 2 / (4 * top * bottom * (1 + (top - 1) * morans_i)))
+    weights = fit.weights
+    c0 = weights @ weights
+    largest = least = 1.0
+    if isinstance(fit, SpatialRegression):
+        variance_ratio = fit.typical_shape[-1]
+        c0 += variance_ratio * fit.quadratic_form(weights)
+        largest += variance_ratio * fit.top_eigenvalue
+        least += variance_ratio * fit.covariance.least_eigenvalue(fit.typical_shape)
+    kantorovich = (largest + least) ** 2 / (4 * largest * least)
+    confounder_variance = 1 + (largest - 1) * morans_i  # ŨᵀΣŨ / ŨᵀŨ
+    return np.sqrt(len(weights) * c0 * kantorovich / confounder_variance)
 
 
 def bias_bound(
@@ -67,12 +76,14 @@ def bias_bound(
     grid = np.linspace(0, 1, 101) if morans_i is None else np.asarray(morans_i, dtype=float).ravel()
     if not ((grid >= 0) & (grid <= 1)).all():
         raise InputError(f"morans_i must lie between 0 and 1; got {listing(grid)}.")
-    study = Study.read(idata)
-    bound, row = _bound(study, grid), effect_row(study, prob)
+    fit = read_regression(idata)
+    bound = _bound(fit, grid)
+    row = fit.effect_row(prob)
+    interval_from_zero = max(row["lower"], -row["upper"], 0)
     columns = {
         "bound": strength * bound,
         "strength_to_explain_away": abs(row["mean"]) / bound,
-        "strength_to_reach_interval": max(row["lower"], -row["upper"], 0) / bound,
+        "strength_to_reach_interval": interval_from_zero / bound,
     }
     return pd.DataFrame(columns, pd.Index(grid, name="morans_i"))
 
@@ -83,16 +94,15 @@ def bias(idata: ArvizData, confounder: pd.Series | Sequence[float] | Array, coef
     A Series is matched by index; anything else needs a value for each unit that was used, in order. For a
     spatial regression, `attrs` holds the confounder's `morans_i` and the `bound` that goes with it.
     """
-    study = Study.read(idata)
-    u = _aligned(confounder, study.record.index)
-    source = study.bounded if study.is_weighting else study
-    draws, centred = source.record.label(coefficient * source.weighted_sums(u[:, None]), "bias"), u - u.mean()
-    if study.method not in FIELDS or not np.ptp(u):
+    fit = read_estimator(idata)
+    u = _aligned(confounder, fit.record.index)
+    draws = coefficient * fit.weighted_sum(u, "bias")
+    if not isinstance(fit, SpatialRegression) or not np.ptp(u):
         return draws
-    shape = study.model.shape(0, study.typical)
-    morans_i = centred @ study.field.correlate(shape, centred[:, None])[:, 0]
-    morans_i /= study.field.eigenpairs(shape, 1)[0][0] * (centred @ centred)
-    return draws.assign_attrs(morans_i=morans_i, bound=abs(coefficient) * u.std() * _bound(study, morans_i))
+    centred = u - u.mean()
+    morans_i = fit.quadratic_form(centred) / (fit.top_eigenvalue * (centred @ centred))
+    strength = abs(coefficient) * u.std()
+    return draws.assign_attrs(morans_i=morans_i, bound=strength * _bound(fit, morans_i))
 
 
 def _aligned(confounder: pd.Series | Sequence[float] | Array, index: pd.Index) -> Array:

@@ -2,81 +2,24 @@
 
 from collections.abc import Collection
 from copy import copy
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from spatialcausal.arrays import Array
-from spatialcausal.errors import InputError, listing, warn
+from spatialcausal.errors import InputError, warn
 from spatialcausal.gaussian.solvers.choice import require_room
 from spatialcausal.inference.record import Record, index_variables
-from spatialcausal.inputs.formulas.covariates import independent_covariates, require_separable
+from spatialcausal.inputs.formulas.covariates import Covariates
 from spatialcausal.inputs.formulas.parsing import ParsedFormula
 from spatialcausal.inputs.formulas.treatment import Treatment
+from spatialcausal.inputs.geometry.places import Places
 from spatialcausal.inputs.rows import RowFilter
 from spatialcausal.inputs.screening import screen
 from spatialcausal.inputs.tables.columns import require_moderate
 from spatialcausal.inputs.tables.reading import find_column
 from spatialcausal.regression.design import Design
 from spatialcausal.regression.spec import RegressionSpec
-
-
-def prepare(formula: str, design: Design, structures: Collection[str], *, model: str) -> Record[RegressionSpec]:
-    for_weighting = model == "spatial_weighting"
-    if not for_weighting:  # weighting does this first, since the places decide its default structure
-        design = usable(formula, design)
-    name = design._treatment_name
-    parsed = ParsedFormula(formula, design._table, roles=[*design._role_columns, name])
-    y, rows = parsed.outcome(), RowFilter(len(design._table))
-    rows.drop(np.isnan(y), "with the outcome missing or infinite")
-    rows.drop(~np.isfinite(design._treatment), f"with {name} missing or infinite")
-    _drop_unplaced(design, structures, rows)
-    cause = Treatment(name, design._treatment, design._binary)
-    covariates = parsed.covariates(rows, every_level=for_weighting, treatment=cause)
-    rows.announce()
-    if for_weighting and covariates.interacting.any():
-        raise InputError(
-            f"The term {listing(covariates.named(covariates.interacting), 3)} involves the treatment, so no weights "
-            "can balance it. Remove it: spatial weighting estimates the effect on the treated however it varies."
-        )
-    doubts = screen(parsed, rows, {name: design._treatment}, design._places.points if design._places else None)
-    keep, treatment = rows.keep, design._treatment[rows.keep]
-    if np.ptp(treatment) == 0:
-        raise InputError(f"{name} is {treatment[0]:g} for every usable unit, so there is nothing to compare.")
-    require_moderate(treatment, name)
-    if not for_weighting:
-        covariates = independent_covariates(covariates, treatment, "treatment")
-    elif covariates.names:
-        require_separable(covariates, treatment)
-    require_room(len(treatment), 2 + len(covariates.names), None)  # the least need, before the slow graph
-    index, index_names = index_variables(design._table.index[keep])
-    graph, graph_size, notes = _graph(design, keep, needed="icar" in structures)
-    places = design._places.take(keep) if design._places is not None and design._places.known[keep].any() else None
-    data = xr.Dataset({
-        "treatment": ("unit", treatment),
-        "covariates": (("unit", "covariate"), covariates.values),
-        **({"group": ("unit", _groups(design, keep))} if "random_effects" in structures else {}),
-        **index,
-        **graph,
-        **(places.variables() if places else {}),
-    })  # fmt: skip
-    spec = RegressionSpec(
-        model=model,
-        formula=formula,
-        outcome=parsed.outcome_name,
-        treatment=name,
-        binary_treatment=design._binary,
-        covariates=covariates.names,
-        interactions=covariates.named(covariates.interacting),
-        group=None if design._group_name is None else str(design._group_name),
-        graph_size=graph_size,
-        plane=places.plane.stored() if places else None,
-        index_names=index_names,
-        dropped=rows.counts,
-        notes=[*notes, *covariates.notes, *doubts],
-    )
-    return Record.start(data, y[keep], spec)
+from spatialcausal.regression.structures import STRUCTURES, ErrorStructure
 
 
 def usable(formula: str, design: Design) -> Design:
@@ -87,44 +30,117 @@ def usable(formula: str, design: Design) -> Design:
         return design
     table = design._table
     labels = [*ParsedFormula(formula, table).outcome_columns, find_column(table, design._treatment_name)]
-    if both := [label for label in labels if label in design._places.guessed]:
+    both = [label for label in labels if label in design._places.guessed]
+    if both:
         warn(f"Column {both[0]!r} is the outcome or the treatment, so it was not used as a coordinate. See --x, --y.")
         design = copy(design)
         design._places = design._given.places if design._given else None
     return design
 
 
-def _drop_unplaced(design: Design, structures: Collection[str], rows: RowFilter) -> None:
-    if "random_effects" in structures:
-        if design._group is None:
-            raise InputError("random_effects needs groups. Name their column in the design with group (--group).")
-        rows.drop(design._group.isna().to_numpy(), f"with {design._group_name} missing")
-    if "gp" in structures and design._places is None:
-        raise InputError("gp needs places. Give the design geometry, or coordinate columns (--x, --y).")
-    if design._places is not None and ("gp" in structures or ("icar" in structures and not design._given)):
-        rows.drop(~design._places.known, "without coordinates")
+class Sample:
+    """The rows of a `usable` design that have all that the formula and the structures need.
 
+    An estimator decides which of the `covariates` it can use, and passes them to `record`.
 
-def _groups(design: Design, keep: Array) -> Array:
-    assert design._group is not None
-    labels, codes = np.unique(design._group[keep].to_numpy(str), return_inverse=True)
-    if not 1 < len(labels) < len(codes):
-        raise InputError(
-            f"{design._group_name} has {len(labels):,} groups for {len(codes):,} units. Random effects need "
-            "several groups, some of them with several units."
+    Args:
+        formula: The outcome and the covariates.
+        design: The units.
+        structures: A regression's one, or those whose eigenvectors are to be balanced.
+        every_level: Whether a category gets a column for its reference level too.
+    """
+
+    def __init__(
+        self, formula: str, design: Design, structures: Collection[ErrorStructure], *, every_level: bool
+    ) -> None:
+        self._formula = formula
+        self._design = design
+        self._structures = [each for each in STRUCTURES.values() if each in structures]  # in one fixed order
+
+        name = design._treatment_name
+        self._parsed = ParsedFormula(formula, design._table, roles=[*design._role_columns, name])
+        outcome = self._parsed.outcome()
+        rows = RowFilter(len(design._table))
+        rows.drop(np.isnan(outcome), "with the outcome missing or infinite")
+        rows.drop(~np.isfinite(design._treatment), f"with {name} missing or infinite")
+        for structure in self._structures:
+            structure.drop_unusable(design, rows)
+        cause = Treatment(name, design._treatment, design._binary)
+        self.covariates = self._parsed.covariates(rows, every_level=every_level, treatment=cause)
+        rows.announce()
+
+        self._rows = rows
+        self.outcome = outcome[rows.keep]
+        self.treatment = design._treatment[rows.keep]
+
+    def screen(self) -> list[str]:
+        """Warn of values that look wrong, and return those doubts. Refuse a treatment that cannot be used."""
+        design = self._design
+        name = design._treatment_name
+        points = design._places.points if design._places else None
+        doubts = screen(self._parsed, self._rows, {name: design._treatment}, points)
+        if np.ptp(self.treatment) == 0:
+            raise InputError(f"{name} is {self.treatment[0]:g} for every usable unit, so there is nothing to compare.")
+        require_moderate(self.treatment, name)
+        return doubts
+
+    def record(self, model: str, covariates: Covariates, doubts: list[str]) -> Record[RegressionSpec]:
+        design = self._design
+        keep = self._rows.keep
+        require_room(len(self.treatment), 2 + len(covariates.names), None)  # the least need, before the slow graph
+        index, index_names = index_variables(design._table.index[keep])
+        graph, graph_size, graph_notes = self._graph()
+        places = self._places()
+
+        data = xr.Dataset(
+            {"treatment": ("unit", self.treatment), "covariates": (("unit", "covariate"), covariates.values)}
         )
-    return codes
+        for structure in self._structures:
+            for name, values in structure.variables(design, keep).items():
+                data[name] = ("unit", values)
+        data.update(index)
+        data.update(graph)
+        if places:
+            data.update(places.variables())
 
+        spec = RegressionSpec(
+            model=model,
+            formula=self._formula,
+            outcome=self._parsed.outcome_name,
+            treatment=design._treatment_name,
+            binary_treatment=design._binary,
+            covariates=covariates.names,
+            interactions=covariates.named(covariates.interacting),
+            group=None if design._group_name is None else str(design._group_name),
+            graph_size=graph_size,
+            plane=places.plane.stored() if places else None,
+            index_names=index_names,
+            dropped=self._rows.counts,
+            notes=[*graph_notes, *covariates.notes, *doubts],
+        )
+        return Record.start(data, self.outcome, spec)
 
-def _graph(design: Design, keep: Array, *, needed: bool) -> tuple[dict[str, Any], int, list[str]]:
-    """Where the model does not use it, the graph serves only the residuals' Moran's I."""
-    try:
-        graph, nodes = design._graph(keep)
-        notes = graph.described()
-    except InputError:
-        if needed:
-            raise
-        return {}, 0, []
-    for note in notes * needed:
-        warn(note)
-    return {"node": ("unit", nodes), **graph.variables()}, graph.adjacency.shape[0], notes * needed
+    def _places(self) -> Places | None:
+        places = self._design._places
+        if places is None or not places.known[self._rows.keep].any():
+            return None
+        return places.take(self._rows.keep)
+
+    def _graph(self) -> tuple[xr.Dataset, int, list[str]]:
+        """The graph's variables, its number of nodes, and the warnings given about it.
+
+        Where no structure needs the graph, it serves only the residuals' Moran's I, so its faults go unmentioned.
+        """
+        needed = any(structure.needs_graph for structure in self._structures)
+        try:
+            graph, nodes = self._design._graph(self._rows.keep)
+            faults = graph.described()
+        except InputError:
+            if needed:
+                raise
+            return xr.Dataset(), 0, []
+        notes = faults if needed else []
+        for note in notes:
+            warn(note)
+        variables = xr.Dataset({"node": ("unit", nodes), **graph.variables()})
+        return variables, graph.adjacency.shape[0], notes

@@ -2,88 +2,82 @@
 
 from functools import partial
 
-from spatialcausal import regression
+import pandas as pd
+
 from spatialcausal.inference.page import Page, Plot, Table, refuse_thorough
 from spatialcausal.inference.stack import ArvizData
-from spatialcausal.inference.wording import interactions, interval, number
+from spatialcausal.inference.wording import interactions, interval
+from spatialcausal.regression import plots, results, weights
 from spatialcausal.regression.diagnostics import checklist
-from spatialcausal.regression.study import FIELDS, Study
+from spatialcausal.regression.estimator import Estimator
+from spatialcausal.regression.linear import SpatialRegression
+from spatialcausal.regression.reading import read_estimator
 
 
 def page(idata: ArvizData, *, thorough: bool = False) -> Page:
     refuse_thorough(thorough)
-    study, summary = Study.read(idata), regression.summary(idata)
-    spec, binary = study.record.spec, study.record.spec.binary_treatment
-    subject = spec.treatment if binary else f"One more unit of {spec.treatment}"
+    fit = read_estimator(idata)
+    summary = results.summary(idata)
+    return Page(
+        title=f"The effect of {fit.spec.treatment} on {fit.spec.outcome}",
+        answer=_answer(fit, summary),
+        checks=checklist(idata),
+        summary=Table("Estimates", "Intervals are 95%, equal-tailed.", summary),
+        plots=_plots(idata, fit),
+        facts=_facts(fit),
+        tables=_tables(idata) if fit.spec.binary_treatment else [],
+    )
+
+
+def _answer(fit: Estimator, summary: pd.DataFrame) -> list[str]:
+    spec = fit.spec
+    subject = spec.treatment if spec.binary_treatment else f"One more unit of {spec.treatment}"
     answer = [f"{subject} changes {spec.outcome} by {interval(summary.loc['effect'])}."]
     if spec.interactions:
-        answer.append(interactions(summary, spec.interactions, "the treated units" if binary else "all units"))
+        population = "the treated units" if spec.binary_treatment else "all units"
+        answer.append(interactions(summary, spec.interactions, population))
     if "ratio" in summary.index:
         answer.append(
             f"For the treated units, it multiplies the mean of {spec.outcome} by "
             f"{interval(summary.loc['ratio'], 4)}. That ratio has a meaning only if the outcome counts from a true "
             "zero, as a logarithm or a score does not."
         )
-    facts = {
-        "Model": study.method + f", with the {spec.kernel} kernel" * (study.method == "gp"),
-        "Units": f"{len(study.treatment):,}" + f", of which {study.treatment.sum():,.0f} are treated" * binary,
-    }
-    if study.is_weighting:
-        answer.append(
-            f"This is the effect on the treated, from controls weighted to match them on {len(spec.constraints)} "
-            f"quantities. Without resampling it is {number(summary.loc['point_estimate', 'mean'])}."
-        )
-        facts["Tolerances"] = spec.tolerance
-        facts["Eigenvectors"] = ", ".join(f"{n} of {name}" for name, n in spec.eigenvectors.items()) or "none"
-    else:
-        also = "the covariates and, in part, for confounders that vary smoothly in space"
-        answer.append(f"This model adjusts for {also if study.method in FIELDS else 'the covariates only'}.")
-    if not binary:
+    answer.append(fit.describe_estimand())
+    if not spec.binary_treatment:
         answer.append("Weights and balance are shown only for a yes-or-no treatment, and this one is a dose.")
-    if study.method == "gp" and study.places is not None:
-        facts["Unit of the lengthscale"] = study.places.plane.unit
-        facts["Solver"] = spec.solver_in_words
-    tables = []
-    if binary:
-        caption = "The estimate is a difference between two weighted means of the outcome."
-        tables.append(Table("Weights", caption, regression.weight_summary(idata)))
-        if len(balance := regression.balance(idata)):
-            caption = "The weighted means describe the population that the estimate is about. Differences are in sds."
-            tables.append(Table("Balance", caption, balance))
-    checks = checklist(idata)
-    return Page(
-        title=f"The effect of {spec.treatment} on {spec.outcome}",
-        answer=answer,
-        checks=checks,
-        summary=Table("Estimates", "Intervals are 95%, equal-tailed.", summary),
-        plots=_plots(idata, study),
-        facts=facts,
-        tables=tables,
-    )
+    return answer
 
 
-def _plots(idata: ArvizData, study: Study) -> list[Plot]:
-    binary, spatial = study.record.spec.binary_treatment, study.method in FIELDS
-    candidates = [
-        (True, "The effect", "Its posterior distribution.", regression.plot_effect),
-        (binary and study.places, "Which units count", "Area shows each weight's size.", regression.plot_unit_weights),
-        (
-            binary and (study.covariates.size or study.is_weighting),
-            "Balance",
-            "How far the arms differ, before and after weighting.",
-            regression.plot_balance,
-        ),
-        (
-            binary and spatial,
-            "Hidden covariates",
-            "The model also balances spatial patterns, the broadest ones best.",
-            regression.plot_imbalance,
-        ),
-        (
-            binary and spatial,
-            "What a confounder could do",
-            "The smoother it is, the less bias it can cause. This is a worst case.",
-            regression.plot_bias_bound,
-        ),
-    ]
-    return [Plot(title, caption, partial(draw, idata)) for wanted, title, caption, draw in candidates if wanted]
+def _facts(fit: Estimator) -> dict[str, str]:
+    units = f"{len(fit.treatment):,}"
+    if fit.spec.binary_treatment:
+        units += f", of which {fit.treatment.sum():,.0f} are treated"
+    return {"Model": fit.describe_model(), "Units": units, **fit.facts()}
+
+
+def _tables(idata: ArvizData) -> list[Table]:
+    caption = "The estimate is a difference between two weighted means of the outcome."
+    tables = [Table("Weights", caption, weights.weight_summary(idata))]
+    balance = weights.balance(idata)
+    if len(balance):
+        caption = "The weighted means describe the population that the estimate is about. Differences are in sds."
+        tables.append(Table("Balance", caption, balance))
+    return tables
+
+
+def _plots(idata: ArvizData, fit: Estimator) -> list[Plot]:
+    shown = [Plot("The effect", "Its posterior distribution.", partial(plots.plot_effect, idata))]
+    if not fit.spec.binary_treatment:
+        return shown
+    if fit.places:
+        caption = "Area shows each weight's size."
+        shown.append(Plot("Which units count", caption, partial(plots.plot_unit_weights, idata)))
+    if fit.balanced.names:
+        caption = "How far the arms differ, before and after weighting."
+        shown.append(Plot("Balance", caption, partial(plots.plot_balance, idata)))
+    if isinstance(fit, SpatialRegression):
+        caption = "The model also balances spatial patterns, the broadest ones best."
+        shown.append(Plot("Hidden covariates", caption, partial(plots.plot_imbalance, idata)))
+        caption = "The smoother it is, the less bias it can cause. This is a worst case."
+        shown.append(Plot("What a confounder could do", caption, partial(plots.plot_bias_bound, idata)))
+    return shown

@@ -8,17 +8,15 @@ from spatialcausal.arrays import Array
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.summaries import from_draws, tails
 from spatialcausal.inputs.geometry.places import placed
-from spatialcausal.regression.study import Study
-
-
-def _within_arms(study: Study) -> Array:
-    return study.sign * study.weighted_sums()
+from spatialcausal.regression.estimator import NEGATIVE
+from spatialcausal.regression.reading import read_estimator
 
 
 def unit_weight_draws(idata: ArvizData) -> xr.DataArray:
     """The signed weights for each draw, with units in the order of `unit_weights`. A large fit's draws are thinned."""
-    study = Study.read(idata).bounded
-    return study.record.label(study.sign * _within_arms(study), "unit_weight", unit=np.asarray(study.record.index))
+    fit = read_estimator(idata).thinned
+    fit.require_arms()
+    return fit.record.label(fit.weight_draws(), "unit_weight", unit=np.asarray(fit.record.index))
 
 
 def unit_weights(idata: ArvizData, *, prob: float = 0.95) -> pd.DataFrame:
@@ -27,31 +25,39 @@ def unit_weights(idata: ArvizData, *, prob: float = 0.95) -> pd.DataFrame:
     The estimate is the sum of the outcomes times `weight`, which sums to 1 over the treated and to −1 over the
     controls. `arm_weight` drops that sign; where it is still negative, the unit is used to extrapolate.
     """
-    study = Study.read(idata)
-    draws = study.bounded.weighted_sums()
+    fit = read_estimator(idata)
+    draws = fit.thinned.weight_draws()
     lower, upper = np.quantile(draws, tails(prob), axis=0)
-    columns = {"treated": study.treated, "weight": study.weights, "sd": draws.std(axis=0), "lower": lower}
-    table = pd.DataFrame(columns | {"upper": upper, "arm_weight": study.sign * study.weights}, study.record.index)
-    return placed(table, study.places)
+    columns = {
+        "treated": fit.treated,
+        "weight": fit.weights,
+        "sd": draws.std(axis=0),
+        "lower": lower,
+        "upper": upper,
+        "arm_weight": fit.arm_weights,
+    }
+    return placed(pd.DataFrame(columns, fit.record.index), fit.places)
 
 
 def weight_statistics(weights: Array) -> dict[str, Array]:
-    negative = weights < -1e-12
+    """Of one arm's weights w, which sum to 1 along the last axis. Kish's effective sample size is 1 / Σw²."""
+    negative = weights < NEGATIVE
     return {
         "effective sample size": 1 / np.sum(weights**2, axis=-1),
         "share of units with a negative weight": negative.mean(axis=-1),
-        "total negative weight": np.sum(np.abs(weights) * negative, axis=-1),
+        "total negative weight": np.sum(np.where(negative, -weights, 0.0), axis=-1),
     }
 
 
 def weight_summary(idata: ArvizData, *, prob: float = 0.95) -> pd.DataFrame:
     """For each arm, Kish's effective sample size and the negative weights: of the estimate, and over the draws."""
-    study, rows = Study.read(idata), {}
-    draws = _within_arms(study.bounded)
-    for arm, units in (("treated", study.treated), ("control", ~study.treated)):
-        estimates = weight_statistics((study.sign * study.weights)[units])
-        for name, values in weight_statistics(draws[:, units]).items():
-            rows[f"{arm}: {name}"] = {"units": units.sum(), "estimate": estimates[name], **from_draws(values, prob)}
+    fit = read_estimator(idata)
+    arm_weight_draws = fit.sign * fit.thinned.weight_draws()
+    rows = {}
+    for arm, units in (("treated", fit.treated), ("control", ~fit.treated)):
+        estimates = weight_statistics(fit.arm_weights[units])
+        for name, draws in weight_statistics(arm_weight_draws[:, units]).items():
+            rows[f"{arm}: {name}"] = {"units": units.sum(), "estimate": estimates[name], **from_draws(draws, prob)}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("quantity")
 
 
@@ -62,11 +68,10 @@ def balance(idata: ArvizData) -> pd.DataFrame:
     `all`. The last three columns are in standard deviations over all units: the difference between the arms
     before and after, and the distance of the implied population from the treated.
     """
-    study = Study.read(idata)
-    values, names, treated = study.covariates, study.record.spec.covariates, study.treated
-    if study.is_weighting:
-        values, names = study.stored["balanced"].values, study.record.spec.constraints
-    weights, sd = study.sign * study.weights, values.std(axis=0)
+    fit = read_estimator(idata)
+    names, values, tolerances = fit.balanced
+    treated = fit.treated
+    weights = fit.arm_weights
     table = pd.DataFrame(
         {
             "all": values.mean(axis=0),
@@ -77,7 +82,15 @@ def balance(idata: ArvizData) -> pd.DataFrame:
         },
         index=pd.Index(names, name="covariate"),
     )
+    sd = values.std(axis=0)
     table["difference_before"] = (table["treated"] - table["control"]) / sd
-    table["difference_after"] = ((table["treated_weighted"] - table["control_weighted"]) / sd).round(10) + 0.0
-    table["shift_from_treated"] = ((table["treated_weighted"] - table["treated"]) / sd).round(10) + 0.0
-    return table.assign(tolerance=study.stored["tolerance"].values) if study.is_weighting else table
+    table["difference_after"] = _rounded((table["treated_weighted"] - table["control_weighted"]) / sd)
+    table["shift_from_treated"] = _rounded((table["treated_weighted"] - table["treated"]) / sd)
+    if tolerances is not None:
+        table["tolerance"] = tolerances
+    return table
+
+
+def _rounded(differences: pd.Series) -> pd.Series:
+    """So that exact balance shows as 0. Adding 0 turns −0 into 0."""
+    return differences.round(10) + 0.0

@@ -1,0 +1,1 @@
+"""Spatial weighting: the controls are weighted, never negatively, until they resemble the treated."""
