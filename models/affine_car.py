@@ -287,7 +287,7 @@ def affine_car(
             z_mean = linear_term("gamma_intercept", "gamma", covariates, 0, scales["gamma"])
             eta += joint_confounder(w, theta, z - z_mean)
 
-        outcome = outcome_distribution(family, eta, size, scales)
+        outcome = outcome_distribution(family, pm.Deterministic("eta", eta), size, scales)
         observe(outcome, y)
         if censored_below:
             censor(outcome, y, range(censored_from, censored_below))
