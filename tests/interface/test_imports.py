@@ -14,11 +14,13 @@ SOURCE = ROOT / "src" / "spatialcausal"
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 REQUIRED = PROJECT["dependencies"]
 EXTRAS = PROJECT["optional-dependencies"]
-FOUNDATIONS, QUESTIONS = {"inference", "inputs", "gaussian"}, {"border", "regression", "confounding"}
+FOUNDATIONS = {"inference", "inputs", "gaussian", "families"}
+QUESTIONS = {"border", "regression", "confounding"}
 MAY_IMPORT = {
     "gaussian": set(),
     "inputs": set(),
-    "inference": {"gaussian", "inputs"},
+    "families": set(),
+    "inference": {"gaussian", "inputs", "families"},
     **dict.fromkeys([*QUESTIONS, "simulate"], FOUNDATIONS),
     "saved": QUESTIONS | FOUNDATIONS,
     "report": {"saved"} | QUESTIONS | FOUNDATIONS,
