@@ -47,14 +47,15 @@ class Scenario:
 
     def __call__(self, seed: int) -> ArvizData:
         flat, head, shared = self._compiled
-        recipe = _recipe(self._build(np.random.default_rng(seed)))
+        model = self._build(np.random.default_rng(seed))
+        recipe = _recipe(model)
         for variable in shared:
             if variable.name in recipe.constants:
                 variable.set_value(recipe.constants[variable.name])
         settings = Settings(draws=_DRAWS, tune=_TUNE, chains=2, seed=seed, target_accept=0.8)
         groups = flat.sample(settings, tune=_TUNE, target_accept=0.8, density=density(head, recipe.constants))
         del groups[THINNED]
-        return recipe.adopt(groups, seed).to_arviz()
+        return recipe.adopt(model, groups, seed, {}).to_arviz()
 
 
 def _recipe(model: pm.Model) -> ConfoundingRecipe:

@@ -30,7 +30,7 @@ def fit_with(model, **draws):
     for name, values in draws.items():
         dims = ("chain", "draw", f"{name}_entry")[: values.ndim + 1]
         posterior[name] = dims, values.reshape(2, -1, *values.shape[1:])
-    return recipe.adopt({"posterior": posterior}, 1).to_arviz()
+    return recipe.adopt(model, {"posterior": posterior}, 1, {}).to_arviz()
 
 
 def check(idata, name):

@@ -72,12 +72,12 @@ class ConfoundingRecipe(Recipe[ConfoundingSpec]):
         )
         large = groups.pop(THINNED)
         if every == 1:
-            return self.adopt(groups | {"posterior": groups["posterior"].merge(large)}, settings.seed)
-        record = self.adopt(groups | {THINNED: large.drop_vars("latent")}, settings.seed)
+            return self.adopt(model, groups | {"posterior": groups["posterior"].merge(large)}, settings.seed, {})
+        record = self.adopt(model, groups | {THINNED: large.drop_vars("latent")}, settings.seed, {})
         note = f"Each area's confounder was kept at one draw in {every}, and everything else at all of them."
         return record.with_note(note)
 
-    def adopt(self, groups: dict[str, xr.Dataset], seed: int) -> Record[ConfoundingSpec]:
+    def adopt(self, model: pm.Model, groups: dict[str, xr.Dataset], seed: int, held: object) -> Record[ConfoundingSpec]:
         record = Record({**groups, **self.record.groups}, self.record.spec)
         own = {name: tabulate(self.priors.log_density(name), record.flat(name)) for name in self.priors.samples}
         record = record.with_spec(replace(record.spec, seed=seed, own_priors=own))

@@ -1,13 +1,15 @@
 """From a builder's model to draws that every post-processor can read."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from spatialcausal.errors import ConvergenceWarning, InputError, listing, require_count, warn
 from spatialcausal.inference.checks import fit_checks
-from spatialcausal.inference.recipe import Settings, recipe_of
-from spatialcausal.inference.record import Record
+from spatialcausal.inference.identity import require_same_model
+from spatialcausal.inference.interventions import as_constant_draws, held_in_draws, held_values
+from spatialcausal.inference.recipe import Recipe, Settings, recipe_of
+from spatialcausal.inference.record import Record, by_chain_and_draw
 from spatialcausal.inference.spec import Spec
 from spatialcausal.inference.stack import ArvizData, to_groups
 from spatialcausal.progress import silenced
@@ -31,7 +33,7 @@ def fit(
     """Sample a builder's model with nutpie, and warn if the result cannot be trusted.
 
     Args:
-        model: A model from any builder, with whatever you have added to it.
+        model: A model from any builder, with whatever you have added to it, or a copy from `pm.do` or `pm.observe`.
         draws: Draws kept from each chain. The default, usually 1,000, suits the model.
         tune: Warm-up draws for each chain. The default suits the model.
         chains: The number of chains.
@@ -42,7 +44,7 @@ def fit(
     Returns:
         ArviZ data holding the draws, the data and a description of the model.
     """
-    recipe = recipe_of(model)
+    recipe = _checked_recipe(model)
     draws = recipe.draws if draws is None else draws
     require_count("draws", draws, 4)
     require_count("chains", chains, 1)
@@ -66,21 +68,37 @@ def best_fit(
     require_count("draws", draws, 4)
     require_count("chains", chains, 1)
     with silenced(not progress):
-        return _deliver(recipe_of(model).best_fit(Settings(draws, None, chains, chosen_seed(seed), None)))
+        return _deliver(_checked_recipe(model).best_fit(model, Settings(draws, None, chains, chosen_seed(seed), None)))
 
 
 @own_threads()
 def attach(idata: ArvizData, model: "pm.Model", *, seed: int | None = None) -> ArvizData:
-    """Make draws from your own `pm.sample` ready for the post-processors. `idata` is left as it is."""
-    recipe, groups = recipe_of(model), to_groups(idata)
-    present = set(groups.get("posterior", ()))
-    if missing := [name for name in recipe.record.spec.hyperparameters if name not in present]:
-        raise InputError(f"The posterior has no draws of {listing(missing)}. Pass the model that was sampled.")
-    if "y" in groups.get("observed_data", {}) and not np.array_equal(
-        groups["observed_data"]["y"], recipe.record.outcome, equal_nan=True
-    ):
-        raise InputError("These draws were fitted to another outcome. Pass the model that was sampled.")
-    return _deliver(recipe.adopt(groups, chosen_seed(seed)))
+    """Make draws from your own `pm.sample` ready for the post-processors. `idata` is left as it is.
+
+    `model` is the one that was sampled. For a copy from `pm.do` or `pm.observe`, the original serves too. Draws of
+    another model are refused.
+    """
+    recipe = _checked_recipe(model)
+    groups = {name: by_chain_and_draw(group) for name, group in to_groups(idata).items()}
+    if "posterior" not in groups:
+        raise InputError("There is no posterior in these draws. Pass the result of pm.sample.")
+    held = held_values(model, recipe.holdable) | held_in_draws(groups, recipe.holdable)
+    for name in held.keys() & set(groups["posterior"]):
+        if not np.allclose(groups["posterior"][name], held[name]):
+            raise InputError(
+                f"The model holds {name} at another value than these draws. Pass the one that was sampled."
+            )
+    groups["posterior"] = as_constant_draws(groups["posterior"], held, model)
+    require_same_model(groups, recipe.record, model.named_vars)
+    return _deliver(recipe.adopt(model, groups, chosen_seed(seed), held))
+
+
+def _checked_recipe(model: "pm.Model") -> Recipe[Any]:
+    recipe = recipe_of(model)
+    taken = [name for name in recipe.reserved if name in model.named_vars]
+    if taken:
+        raise InputError(f"The fit stores its own results as {listing(taken)}. Give your variable another name.")
+    return recipe
 
 
 def chosen_seed(seed: int | None) -> int:

@@ -1,12 +1,15 @@
 """What a builder leaves on its model, so that `fit` and `attach` can finish the job."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Generic
 
 import xarray as xr
 
+from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError
+from spatialcausal.inference.identity import MODEL_ID, fingerprint
 from spatialcausal.inference.record import Record, SpecT
 from spatialcausal.inference.stack import drop_repeated_outcomes
 
@@ -18,6 +21,8 @@ _ATTRIBUTE = "_spatialcausal_recipe"
 
 @dataclass(frozen=True)
 class Settings:
+    """The arguments of `fit`. None stands for the model's own default."""
+
     draws: int
     tune: int | None
     chains: int
@@ -26,35 +31,58 @@ class Settings:
 
 
 class Recipe(ABC, Generic[SpecT]):
-    """`record` holds the data and the description of the model, and no draws yet."""
+    """How one model is fitted. The `model` that its methods get may be a copy, or have been added to.
 
-    draws = 1000  # for each chain, unless the user says otherwise
+    Attributes:
+        record: The data and the description of the model, with no draws yet.
+        draws: For each chain, unless the user says otherwise.
+        reserved: The names that a fit adds to the posterior, which a user's own variables must not have.
+    """
+
+    draws = 1000
+    reserved: tuple[str, ...] = ()
 
     def __init__(self, record: Record[SpecT]) -> None:
         self.record = record
+
+    @property
+    def holdable(self) -> list[str]:
+        """The variables that `pm.do` or `pm.observe` may have held at a value."""
+        return [*self.record.spec.hyperparameters, "effect", "intercept", "beta"]
 
     @abstractmethod
     def sample(self, model: "pm.Model", settings: Settings) -> Record[SpecT]:
         """The record with its draws."""
 
     @abstractmethod
-    def adopt(self, groups: dict[str, xr.Dataset], seed: int) -> Record[SpecT]:
-        """The record with draws that were made elsewhere."""
+    def adopt(
+        self, model: "pm.Model", groups: dict[str, xr.Dataset], seed: int, held: Mapping[str, Array]
+    ) -> Record[SpecT]:
+        """The record with draws that were made elsewhere. The posterior has the `held` values as constant draws."""
 
-    def best_fit(self, settings: Settings) -> Record[SpecT]:
+    def best_fit(self, model: "pm.Model", settings: Settings) -> Record[SpecT]:
         """The record with draws given the hyperparameters of greatest marginal likelihood."""
         raise InputError("best_fit is for border and regression models. See confounding.point_estimate.")
 
     def leave_on(self, model: "pm.Model") -> "pm.Model":
-        setattr(model, _ATTRIBUTE, self)
+        """Copies of a model share the Op of its outcome, and its data, so those carry the recipe and its mark."""
+        import pymc as pm  # slow to import, and reading a saved fit does not need it
+
+        mark = fingerprint(self.record)
+        self.record = self.record.with_spec(replace(self.record.spec, model_id=mark))
+        pm.Data(MODEL_ID, float(mark), model=model)
+        setattr(model["y"].owner.op, _ATTRIBUTE, self)
         return model
 
 
 def recipe_of(model: "pm.Model") -> Recipe[Any]:
-    if not hasattr(model, _ATTRIBUTE):
+    """The recipe of a builder's model, or of a copy such as `pm.do` and `pm.observe` make."""
+    outcome = getattr(model, "named_vars", {}).get("y")
+    operation = outcome.owner.op if outcome is not None and outcome.owner is not None else None
+    if not hasattr(operation, _ATTRIBUTE):
         raise InputError(
-            "Expected a model from a spatialcausal builder. For a copy of one, such as pm.do makes, "
-            "call pm.sample on the copy and then spatialcausal.attach(idata, original_model)."
+            "Expected a model from a spatialcausal builder, or a copy of one whose outcome y is as it was built. "
+            "For another outcome, build a new model."
         )
     drop_repeated_outcomes(model)
-    return getattr(model, _ATTRIBUTE)
+    return getattr(operation, _ATTRIBUTE)

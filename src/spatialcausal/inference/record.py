@@ -18,6 +18,10 @@ SpecT_co = TypeVar("SpecT_co", bound=Spec, covariant=True)
 Labels: TypeAlias = Sequence[Any] | Array | pd.Index
 
 _SPEC_ATTRIBUTE = "spatialcausal"
+_JOINED = (
+    "These draws seem to be several fits joined, as by az.concat, and what was computed with each does not join. Call "
+    "idata = spatialcausal.attach(idata, model) to compute it again, or fit once with more chains."
+)
 
 
 @dataclass(frozen=True)
@@ -37,12 +41,13 @@ class Record(Generic[SpecT_co]):
     def read(idata: ArvizData, spec_type: type[SpecT]) -> "Record[SpecT]":
         """The record in the ArviZ data that a user holds. With the type `Spec`, it may be of any question."""
         groups = to_groups(idata)
-        if "posterior" not in groups or _SPEC_ATTRIBUTE not in groups.get("constant_data", xr.Dataset()).attrs:
+        spec = stored_spec(groups, spec_type)
+        if spec is None or "posterior" not in groups:
             raise InputError(
                 "These draws were not made by spatialcausal.fit. If they come from pm.sample on a "
                 "spatialcausal model, call idata = spatialcausal.attach(idata, model) first."
             )
-        return Record(groups, spec_type.from_json(groups["constant_data"].attrs[_SPEC_ATTRIBUTE]))
+        return Record({name: by_chain_and_draw(group) for name, group in groups.items()}, spec)
 
     def to_arviz(self) -> ArvizData:
         if self.spec.QUESTION is None:
@@ -117,6 +122,28 @@ class Record(Generic[SpecT_co]):
         coords |= {dim: np.asarray(labels) for dim, labels in dims.items()}
         shape = [len(labels) for labels in coords.values()]
         return xr.DataArray(np.reshape(values, shape), coords=coords, dims=list(coords), name=name)
+
+
+def stored_spec(groups: Mapping[str, xr.Dataset], spec_type: type[SpecT]) -> SpecT | None:
+    """The description that these groups carry, if they have one."""
+    text = groups.get("constant_data", xr.Dataset()).attrs.get(_SPEC_ATTRIBUTE)
+    if isinstance(text, list):
+        raise InputError(_JOINED)
+    return None if text is None else spec_type.from_json(text)
+
+
+def by_chain_and_draw(group: xr.Dataset) -> xr.Dataset:
+    """The group with both dimensions, of which `sel(chain=0)` or `sel(draw=0)` leaves only one."""
+    for dim, other in (("chain", "draw"), ("draw", "chain")):
+        if dim not in group.coords or dim in group.dims:
+            continue
+        if other not in group.dims:
+            raise InputError("One draw alone cannot be read. Select with lists, as in sel(chain=[0]).")
+        label = [group[dim].item()]
+        group = group.drop_vars(dim)
+        drawn = {name: values.expand_dims({dim: label}) for name, values in group.items() if other in values.dims}
+        group = group.assign({name: values.transpose("chain", "draw", ...) for name, values in drawn.items()})
+    return group
 
 
 def flatten(draws: xr.DataArray) -> Array:

@@ -59,6 +59,7 @@ class Spec:
     priors: dict[str, str] = field(default_factory=dict)  # in words
     fixed: dict[str, float] = field(default_factory=dict)
     hyperparameters: list[str] = field(default_factory=list)
+    model_id: int = 0  # the fingerprint of the model as it was built, which format 1 lacks
     monitored: list[str] = field(default_factory=list)  # the variables whose convergence is checked
 
     # The run, from `fit`.
@@ -67,8 +68,12 @@ class Spec:
     format: int = FORMAT  # of the release that made the draws
     versions: dict[str, str] = field(default_factory=_installed_versions)
 
-    def to_json(self) -> str:
-        return json.dumps(asdict(self))
+    def to_json(self, digits: int | None = None) -> str:
+        """With `digits`, each number that is not whole is rounded to that many."""
+        text = json.dumps(asdict(self))
+        if digits is None:
+            return text
+        return json.dumps(json.loads(text, parse_float=lambda number: f"{float(number):.{digits}g}"))
 
     @classmethod
     def from_json(cls, text: str) -> Self:
@@ -99,13 +104,26 @@ class _Header:
     question: str = ""
 
 
+@dataclass(frozen=True)
+class GivenCoefficient:
+    """A coefficient that does not have the builder's own prior, by its position among all the coefficients.
+
+    With a normal prior it has that `mean` and `sd`, and stays integrated out. Otherwise it was sampled or held.
+    """
+
+    position: int
+    mean: float | None = None
+    sd: float | None = None
+
+
 @dataclass(frozen=True, kw_only=True)
 class MarginalSpec(Spec):
     """For a Gaussian model whose surfaces and coefficients are integrated out: a border or a regression."""
 
     solver: str = "exact"
     resolution: float | None = None  # of the Vecchia solver
-    chosen_priors: list[str] = field(default_factory=list)  # the hyperparameters that the user set
+    chosen_priors: list[str] = field(default_factory=list)  # the variables whose priors or values the user set
+    given_coefficients: list[GivenCoefficient] = field(default_factory=list)
     draws: int = 0  # as fitted, before any selection by the user
 
     @property

@@ -8,6 +8,7 @@ from typing import Any
 
 import xarray as xr
 
+from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError
 
 with warnings.catch_warnings():
@@ -54,6 +55,17 @@ def mixing(draws: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
             return az.rhat(draws), az.ess(draws)
     finally:
         logger.setLevel(level)
+
+
+def prior_sensitivity(draws: Array, log_prior: Array) -> float:
+    """ArviZ's power-scaling diagnostic for one quantity. Both arrays are by chain and draw."""
+    groups = {"posterior": draws, "log_prior": log_prior}
+    coords = {"chain": range(draws.shape[0]), "draw": range(draws.shape[1])}
+    data = from_groups({name: xr.Dataset({"x": (("chain", "draw"), x)}, coords) for name, x in groups.items()})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # weights this near to equal have no tail to fit
+        result = az.psense(data, group="prior") if _USES_DATATREE else az.psens(data, component="prior")
+    return float(result["x"])
 
 
 @contextmanager

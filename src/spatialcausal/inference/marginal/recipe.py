@@ -57,10 +57,10 @@ class MarginalRecipe(Recipe[MarginalSpecT]):
     def sample(self, model: pm.Model, settings: Settings) -> Record[MarginalSpecT]:
         return self._finely_enough(partial(self._sample, model, settings))
 
-    def best_fit(self, settings: Settings) -> Record[MarginalSpecT]:
+    def best_fit(self, model: pm.Model, settings: Settings) -> Record[MarginalSpecT]:
         return self._finely_enough(partial(self._best_fit, settings))
 
-    def adopt(self, groups: dict[str, xr.Dataset], seed: int) -> Record[MarginalSpecT]:
+    def adopt(self, model: pm.Model, groups: dict[str, xr.Dataset], seed: int, held: object) -> Record[MarginalSpecT]:
         record = Record({**groups, **self.record.groups}, self.record.spec)
         error, _ = self.likelihood.verify(log_draws(record))
         return self._finish(record, error, seed)
@@ -79,7 +79,7 @@ class MarginalRecipe(Recipe[MarginalSpecT]):
     def _sample(self, model: pm.Model, settings: Settings) -> Record[MarginalSpecT]:
         if not model.free_RVs:
             posterior = repeated(self.record.spec.fixed, settings.chains, settings.draws)
-            return self.adopt({"posterior": posterior}, settings.seed)
+            return self.adopt(model, {"posterior": posterior}, settings.seed, {})
         if model_variables(model) == self._plain_variables:
             sample = self._plain_sampler(settings)
         else:
