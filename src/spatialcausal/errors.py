@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from inspect import currentframe
 from pathlib import Path
+from typing import SupportsIndex
 
 
 class InputError(ValueError):
@@ -23,9 +24,11 @@ class ConvergenceWarning(UserWarning):
 def warn(message: str, category: type[Warning] = InputWarning) -> None:
     """Warn at the line of the user's code that called into this package."""
     ours = str(Path(__file__).parent), contextlib.__file__  # the second wraps our decorated functions
-    frame, level = currentframe(), 1
+    frame = currentframe()
+    level = 1
     while frame is not None and frame.f_code.co_filename.startswith(ours):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, category, stacklevel=level)
 
 
@@ -50,8 +53,8 @@ def require_choice(what: str, value: object, options: Collection[str]) -> None:
         raise InputError(f"Unknown {what} {value!r}. Choose from: {', '.join(options)}.")
 
 
-def require_count(what: str, value: int, least: int) -> None:
-    if isinstance(value, bool) or not hasattr(value, "__index__") or value < least:
+def require_count(what: str, value: object, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, SupportsIndex) or int(value) < least:
         raise InputError(f"{what} must be a whole number of at least {least}; got {value!r}.")
 
 

@@ -8,17 +8,23 @@ from spatialcausal.errors import InputError
 
 
 def _limit() -> float:
+    """In bytes: the least of the machine's memory, a container's share of it and the process's own cap."""
     limits = [psutil.virtual_memory().total]
     container = Path("/sys/fs/cgroup/memory.max")
-    if container.exists() and (text := container.read_text().strip()).isdigit():
-        limits.append(int(text))
-    if hasattr(psutil, "RLIMIT_AS") and (cap := psutil.Process().rlimit(psutil.RLIMIT_AS)[0]) > 0:
-        limits.append(cap)
+    if container.exists():
+        share = container.read_text().strip()
+        if share.isdigit():  # otherwise "max"
+            limits.append(int(share))
+    if hasattr(psutil, "RLIMIT_AS"):
+        soft_cap, _ = psutil.Process().rlimit(psutil.RLIMIT_AS)
+        if soft_cap > 0:
+            limits.append(soft_cap)
     return min(limits)
 
 
 def require_memory(needed_bytes: float, job: str, way_out: str) -> None:
-    if needed_bytes > (limit := _limit()):
+    limit = _limit()
+    if needed_bytes > limit:
         raise InputError(
             f"{job} needs about {needed_bytes / 1e9:,.1f} GB of memory, "
             f"and this machine allows {limit / 1e9:,.1f} GB. {way_out}"

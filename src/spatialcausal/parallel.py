@@ -1,31 +1,33 @@
 """Many independent tasks, through joblib."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
 from spatialcausal.progress import silenced, step
 
+Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 
-def _quietly(function: Callable[[Any], Result], task: Any) -> Result:
+def _quietly(function: Callable[[Task], Result], task: Task) -> Result:
     with silenced():
         return function(task)
 
 
 def run_each(
-    function: Callable[[Any], Result], tasks: Sequence[Any], description: str, *, prefer: str | None
+    function: Callable[[Task], Result], tasks: Sequence[Task], description: str, *, prefer: str | None
 ) -> list[Result]:
     """`prefer` is "threads", "processes", or None for work too small to share. `joblib.parallel_config` overrides it.
 
     Each task must carry its own random numbers, so that the results do not depend on the number of workers.
     """
+    workers = -1 if prefer else None  # one for each core, or joblib's default of one
     results = []
     with step(description, len(tasks)) as tick, threadpool_limits(1):
-        pool = Parallel(-1 if prefer else None, prefer=prefer, return_as="generator")
+        pool = Parallel(workers, prefer=prefer, return_as="generator")
         for result in pool(delayed(_quietly)(function, task) for task in tasks):
             results.append(result)
             tick()

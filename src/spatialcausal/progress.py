@@ -18,6 +18,7 @@ _silent: ContextVar[bool] = ContextVar("silent", default=False)
 
 @contextmanager
 def silenced(silent: bool = True) -> Iterator[None]:
+    """Hide the steps within. `silent=False` does not undo an outer silence."""
     token = _silent.set(silent or _silent.get())
     try:
         yield
@@ -28,7 +29,8 @@ def silenced(silent: bool = True) -> Iterator[None]:
 @contextmanager
 def step(description: str, total: int | None = None) -> Iterator[Callable[[], None]]:
     """Announce a step once it has run for a second. Yields a function to call after each unit of work."""
-    if _silent.get() or os.environ.get("SPATIALCAUSAL_QUIET", "0") not in ("", "0"):
+    asked_for_quiet = os.environ.get("SPATIALCAUSAL_QUIET", "0") not in ("", "0")
+    if asked_for_quiet or _silent.get():
         yield lambda: None
         return
     console = Console(stderr=True)
@@ -36,7 +38,14 @@ def step(description: str, total: int | None = None) -> Iterator[Callable[[], No
     bar = Progress(*columns, console=console, transient=True)
     task = bar.add_task(description, total=total)
     animated = console.is_terminal or console.is_jupyter
-    timer = threading.Timer(_PATIENCE_SECONDS, bar.start if animated else lambda: console.print(f"{description}..."))
+
+    def announce() -> None:
+        if animated:
+            bar.start()
+        else:
+            console.print(f"{description}...")
+
+    timer = threading.Timer(_PATIENCE_SECONDS, announce)
     timer.start()
     try:
         with silenced():  # a step within a step would fight over the line

@@ -8,29 +8,32 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the controller looks for it)
 from joblib import cpu_count
 from threadpoolctl import ThreadpoolController
 
+Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 _cores: ContextVar[int | None] = ContextVar("cores", default=None)
 
 
 @cache
-def _blas() -> Any:
+def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
 @contextmanager
 def own_threads() -> Iterator[int]:
     """Hold BLAS to one thread, and take over as many as it had. So any limit that the user set on it binds us too."""
-    if (count := _cores.get()) is not None:
+    count = _cores.get()
+    if count is not None:  # an outer call has done it
         yield count
         return
-    count = min([cpu_count(), *(library["num_threads"] for library in _blas().info())])
+    blas_limits = [library["num_threads"] for library in _blas().info()]
+    count = min([cpu_count(), *blas_limits])
     token = _cores.set(count)
     try:
         with _blas().limit(limits=1):
@@ -44,7 +47,7 @@ def thread_count() -> int:
         return count
 
 
-def in_threads(function: Callable[[Any], Result], tasks: Iterable[Any]) -> list[Result]:
+def in_threads(function: Callable[[Task], Result], tasks: Iterable[Task]) -> list[Result]:
     """For functions that release the interpreter while they work. Any threads of theirs run one at a time."""
     tasks = list(tasks)
     with own_threads() as count:

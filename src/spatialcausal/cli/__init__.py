@@ -19,7 +19,8 @@ for command in (demo.demo, border.border, regression.regression, confounding.con
 
 def main() -> None:
     # Full collections walk every imported object, during the imports and again at exit: over a second in all.
-    gc.set_threshold(*gc.get_threshold()[:2], 1000)
+    young, middle, _ = gc.get_threshold()
+    gc.set_threshold(young, middle, 1000)
     try:
         app(prog_name="spatialcausal")
     finally:

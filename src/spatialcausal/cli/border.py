@@ -1,13 +1,13 @@
 """`spatialcausal border`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
 import spatialcausal as sc
 from spatialcausal.cli import options
-from spatialcausal.cli.running import deliver, fitted, prior_spec, read_rows, running
+from spatialcausal.cli.running import Sampling, deliver, prior_spec, read_rows, running
 from spatialcausal.errors import require_choice
 
 
@@ -45,31 +45,65 @@ def border(
     target_accept: options.TargetAccept = None,
 ) -> None:
     """Estimate the jump in an outcome across a border."""
+    sampling = Sampling(
+        draws=draws, tune=tune, chains=chains, seed=seed, target_accept=target_accept, best_fit=best_fit
+    )
     with running(out):
         require_choice("model", model, ("two-gp", "one-gp"))
-        settings: dict[str, Any] = {"kernel": kernel, "trend": trend, "cluster": cluster, "sentinels": sentinels}
-        settings["solver"] = solver
-        settings["priors"], place = prior_spec(priors, fix), {"x": x, "y": y, "crs": crs}
-        by_regions: dict[str, Any] = {"column": region_column, "tolerance": tolerance, **place}
-        builder = sc.border.two_gp if model == "two-gp" else sc.border.one_gp
+        chosen_priors = prior_spec(priors, fix)
         if all_pairs:
-            if not (regions and region_column) or treated or control or treatment or border:
+            names_sides = treated or control or treatment or border
+            if names_sides or not (regions and region_column):
                 raise sc.InputError("--all-pairs takes --regions and --region-column, and no sides.")
             if separate or thorough or model != "two-gp":
                 raise sc.InputError("--separate, --thorough and --model are for one border, not for --all-pairs.")
-            everywhere = sc.border.Regions(read_rows(data, query), regions, **by_regions)
-            built = sc.border.many_regions(formula, everywhere, **settings)
-        elif regions and region_column and treated and control and not (treatment or border):
             rows = read_rows(data, query)
-            design = sc.border.Design.from_regions(rows, regions, treated=treated, control=control, **by_regions)
-            built = builder(formula, design, separate=separate, **settings)
-        elif treatment and not (regions or region_column or treated or control) and tolerance is None:
-            design = sc.border.Design.from_treatment(read_rows(data, query), treatment, border=border, **place)
-            built = builder(formula, design, separate=separate, **settings)
+            everywhere = sc.border.Regions(rows, regions, column=region_column, tolerance=tolerance, x=x, y=y, crs=crs)
+            built = sc.border.many_regions(
+                formula,
+                everywhere,
+                kernel=kernel,
+                trend=trend,
+                cluster=cluster,
+                sentinels=sentinels,
+                solver=solver,
+                priors=chosen_priors,
+            )
+            deliver(sampling.fit(built), out)
+            return
+
+        uses_regions = regions or region_column or treated or control or tolerance is not None
+        uses_treatment = treatment or border
+        if regions and region_column and treated and control and not uses_treatment:
+            design = sc.border.Design.from_regions(
+                read_rows(data, query),
+                regions,
+                column=region_column,
+                treated=treated,
+                control=control,
+                tolerance=tolerance,
+                x=x,
+                y=y,
+                crs=crs,
+            )
+        elif treatment and not uses_regions:
+            rows = read_rows(data, query)
+            design = sc.border.Design.from_treatment(rows, treatment, border=border, x=x, y=y, crs=crs)
         else:
             raise sc.InputError(
                 "Give the sides in one way: either all of --regions, --region-column, --treated and --control, "
                 "or --treatment with an optional --border."
             )
-        sampling = {"draws": draws, "tune": tune, "chains": chains, "seed": seed, "target_accept": target_accept}
-        deliver(fitted(built, best_fit=best_fit, **sampling), out, thorough=thorough)
+        builder = sc.border.two_gp if model == "two-gp" else sc.border.one_gp
+        built = builder(
+            formula,
+            design,
+            kernel=kernel,
+            trend=trend,
+            separate=separate,
+            cluster=cluster,
+            sentinels=sentinels,
+            solver=solver,
+            priors=chosen_priors,
+        )
+        deliver(sampling.fit(built), out, thorough=thorough)

@@ -1,12 +1,12 @@
 """`spatialcausal confounding`."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
 import spatialcausal as sc
 from spatialcausal.cli import options
-from spatialcausal.cli.running import deliver, fitted, prior_spec, read_rows, running
+from spatialcausal.cli.running import Sampling, deliver, prior_spec, read_rows, running
 from spatialcausal.errors import require_choice
 
 _MODELS = ("nonspatial", "spatial", "spatial-rs", "affine", "affine-rs")
@@ -39,21 +39,36 @@ def confounding(
     target_accept: options.TargetAccept = None,
 ) -> None:
     """Adjust an exposure's effect for an unmeasured spatial confounder."""
+    sampling = Sampling(draws=draws, tune=tune, chains=chains, seed=seed, target_accept=target_accept)
     with running(out):
         require_choice("model", model, _MODELS)
-        settings: dict[str, Any] = {
-            "family": family.replace("-", "_"),
-            "expected": expected,
-            "trials": trials,
-            "censored_below": censored_below,
-            "spline": None if knots is None else sc.confounding.Spline(knots),
-            "priors": prior_spec(priors, fix),
-        }
+        family = family.replace("-", "_")
+        spline = None if knots is None else sc.confounding.Spline(knots)
+        chosen_priors = prior_spec(priors, fix)
         design = sc.confounding.Design(read_rows(data, query), exposure, neighbors=neighbors, id=id, x=x, y=y, crs=crs)
         if model == "nonspatial":
-            built = sc.confounding.nonspatial(formula, design, **settings)
+            built = sc.confounding.nonspatial(
+                formula,
+                design,
+                family=family,
+                expected=expected,
+                trials=trials,
+                censored_below=censored_below,
+                spline=spline,
+                priors=chosen_priors,
+            )
         else:
             builder = sc.confounding.affine_car if model.startswith("affine") else sc.confounding.spatial_car
-            transform = "log" if log_exposure else None
-            built = builder(formula, design, restricted=model.endswith("-rs"), exposure_transform=transform, **settings)
-        deliver(fitted(built, draws=draws, tune=tune, chains=chains, seed=seed, target_accept=target_accept), out)
+            built = builder(
+                formula,
+                design,
+                restricted=model.endswith("-rs"),
+                exposure_transform="log" if log_exposure else None,
+                family=family,
+                expected=expected,
+                trials=trials,
+                censored_below=censored_below,
+                spline=spline,
+                priors=chosen_priors,
+            )
+        deliver(sampling.fit(built), out)

@@ -65,7 +65,9 @@ def demo(
     with running(out):
         if only is not None:
             require_choice("demo", only, _DEMOS)
-        for position, name in enumerate([only] if only else _DEMOS):
+        names = [only] if only else list(_DEMOS)
+        for name in names:
+            is_first = name == names[0]
             question, build = _DEMOS[name]
-            typer.echo("\n" * bool(position) + question)
-            deliver(sc.fit(build(), seed=seed), out / name if position else out)
+            typer.echo(question if is_first else f"\n{question}")
+            deliver(sc.fit(build(), seed=seed), out if is_first else out / name)

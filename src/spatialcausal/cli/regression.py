@@ -1,15 +1,22 @@
 """`spatialcausal regression`."""
 
-from typing import Annotated, Any
+from functools import partial
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 import spatialcausal as sc
 from spatialcausal.cli import options
-from spatialcausal.cli.running import assignments, deliver, fitted, prior_spec, read_rows, running
-from spatialcausal.errors import require_choice
+from spatialcausal.cli.running import Sampling, assignments, deliver, fixed_values, prior_spec, read_rows, running
+from spatialcausal.errors import require_choice, require_count
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+    from spatialcausal.inference.priors import PriorSpec
 
 _STRUCTURES = ("independent", "random-effects", "icar", "gp")
+_EIGENVECTORS = 10
 
 
 def regression(
@@ -48,10 +55,14 @@ def regression(
     """Fit a spatial regression and show what it compares, or estimate by spatial weighting."""
     from spatialcausal.gaussian.kernels import KERNELS  # needs SciPy, which --help should not wait for
 
+    sampling = Sampling(
+        draws=draws, tune=tune, chains=chains, seed=seed, target_accept=target_accept, best_fit=best_fit
+    )
     with running(out):
         require_choice("structure", structure.replace("_", "-"), _STRUCTURES)
         require_choice("kernel", kernel, KERNELS)
-        name, spec = structure.replace("-", "_"), prior_spec(priors, fix)
+        structure = structure.replace("-", "_")
+        chosen_priors = prior_spec(priors, fix)
         design = sc.regression.Design(
             read_rows(data, query),
             treatment,
@@ -63,30 +74,53 @@ def regression(
             y=y,
             crs=crs,
         )
-        if solver != "auto" and (weighting or name != "gp"):
+        if solver != "auto" and (weighting or structure != "gp"):
             raise sc.InputError("--solver goes with a regression of --structure gp.")
         if not weighting:
             if eigenvectors or basis or tolerance is not None:
                 raise sc.InputError("--eigenvectors, --basis and --tolerance go with --weighting.")
-            model = getattr(sc.regression, name)(
-                formula, design, priors=spec, **{"kernel": kernel, "solver": solver} if name == "gp" else {}
-            )
-            sampling = {"draws": draws, "tune": tune, "chains": chains, "seed": seed, "target_accept": target_accept}
-            deliver(fitted(model, best_fit=best_fit, **sampling), out)
+            model = _build(structure, formula, design, chosen_priors, kernel, solver)
+            deliver(sampling.fit(model), out)
             return
-        lengthscale = spec.pop("lengthscale", None)
-        if spec != {"preset": "default"} or tune or target_accept or best_fit:
+
+        fixed = fixed_values(fix)
+        lengthscale = fixed.pop("lengthscale", None)
+        if fixed or priors != "default" or tune or target_accept or best_fit:
             raise sc.InputError("--weighting has no priors and no sampler. Only the lengthscale can be fixed.")
-        settings: dict[str, Any] = {"basis": basis, "tolerance": tolerance, "draws": draws, "lengthscale": lengthscale}
-        settings = {option: value for option, value in settings.items() if value is not None}
-        counts = _counts(name, eigenvectors or [])
-        idata = sc.regression.spatial_weighting(
-            formula, design, eigenvectors=counts, kernel=kernel, chains=chains, seed=seed, **settings
+        estimate = partial(
+            sc.regression.spatial_weighting,
+            formula,
+            design,
+            eigenvectors=_counts(structure, eigenvectors or []),
+            basis="linear" if basis is None else basis,
+            tolerance="search" if tolerance is None else tolerance,
+            kernel=kernel,
+            lengthscale=lengthscale,
+            chains=chains,
+            seed=seed,
         )
-        deliver(idata, out)
+        deliver(estimate() if draws is None else estimate(draws=draws), out)
 
 
-def _counts(structure: str, given: list[str]) -> dict[str, Any]:
-    named = assignments("--eigenvectors", [text if "=" in text else f"{structure}={text}" for text in given], "icar=10")
-    counts = {name.replace("-", "_"): int(count) if count.is_integer() else count for name, count in named.items()}
-    return counts if structure == "independent" else {structure: 10, **counts}
+def _build(
+    structure: str, formula: str, design: "sc.regression.Design", priors: "PriorSpec", kernel: str, solver: str
+) -> "pm.Model":
+    if structure == "gp":
+        return sc.regression.gp(formula, design, kernel=kernel, priors=priors, solver=solver)
+    builders = {
+        "independent": sc.regression.independent,
+        "random_effects": sc.regression.random_effects,
+        "icar": sc.regression.icar,
+    }
+    return builders[structure](formula, design, priors=priors)
+
+
+def _counts(structure: str, given: list[str]) -> dict[str, int]:
+    """How many eigenvectors of each structure --eigenvectors asks for. A bare number is for --structure."""
+    counts = {} if structure == "independent" else {structure: _EIGENVECTORS}
+    texts = [text if "=" in text else f"{structure}={text}" for text in given]
+    for name, count in assignments("--eigenvectors", texts, "icar=10").items():
+        name = name.replace("-", "_")
+        require_count(f"The number of {name} eigenvectors", int(count) if count.is_integer() else count, 0)
+        counts[name] = int(count)
+    return counts

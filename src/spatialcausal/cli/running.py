@@ -4,8 +4,10 @@ import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NoReturn
 
 import typer
 
@@ -14,6 +16,9 @@ from spatialcausal.errors import ConvergenceWarning, InputError, InputWarning
 
 if TYPE_CHECKING:
     import pandas as pd
+    import pymc as pm
+
+    from spatialcausal.inference.stack import ArvizData
 
 
 @contextmanager
@@ -22,7 +27,7 @@ def running(out: Path) -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("always", InputWarning)
         warnings.simplefilter("ignore", ConvergenceWarning)  # printed with the answer instead
-        warnings.showwarning = lambda message, *_, **__: typer.echo(f"Note: {message}", err=True)
+        warnings.showwarning = _show_as_note
         try:
             _require_writable(out)
             yield
@@ -36,7 +41,11 @@ def running(out: Path) -> Iterator[None]:
             _stop("Interrupted. No result was left half-written.", 130)
 
 
-def _stop(message: str, code: int) -> None:
+def _show_as_note(message: Warning | str, *_: object, **__: object) -> None:
+    typer.echo(f"Note: {message}", err=True)
+
+
+def _stop(message: str, code: int) -> NoReturn:
     typer.echo(f"Error: {message}", err=True)
     raise typer.Exit(code)
 
@@ -61,6 +70,7 @@ def read_rows(path: Path, query: str | None) -> "pd.DataFrame":
 
 
 def assignments(option: str, texts: list[str], example: str) -> dict[str, float]:
+    """The numbers in a repeatable NAME=NUMBER option, by name."""
     values: dict[str, float] = {}
     for text in texts:
         name, _, value = (part.strip() for part in text.partition("="))
@@ -73,17 +83,46 @@ def assignments(option: str, texts: list[str], example: str) -> dict[str, float]
     return values
 
 
-def prior_spec(preset: str, fixes: list[str] | None) -> dict[str, Any]:
-    return {"preset": preset, **assignments("--fix", fixes or [], "sigma_noise=0.4")}
+def fixed_values(fixes: list[str] | None) -> dict[str, float]:
+    return assignments("--fix", fixes or [], "sigma_noise=0.4")
 
 
-def fitted(model: Any, *, best_fit: bool = False, **settings: Any) -> Any:
-    settings = {name: value for name, value in settings.items() if value is not None}
-    if best_fit and settings.keys() & {"tune", "target_accept"}:
-        raise InputError("--best-fit runs no sampler, so --tune and --target-accept do not apply.")
-    return (spatialcausal.best_fit if best_fit else spatialcausal.fit)(model, **settings)
+def prior_spec(preset: str, fixes: list[str] | None) -> dict[str, str | float]:
+    """A builder's `priors`."""
+    return {"preset": preset, **fixed_values(fixes)}
 
 
-def deliver(idata: Any, out: Path, *, thorough: bool = False) -> None:
+@dataclass(frozen=True, kw_only=True)
+class Sampling:
+    """The options that say how a model is fitted. None stands for the default of the Python call."""
+
+    draws: int | None
+    tune: int | None
+    chains: int
+    seed: int | None
+    target_accept: float | None
+    best_fit: bool = False
+
+    def fit(self, model: "pm.Model") -> "ArvizData":
+        if self.best_fit:
+            return self._at_best_fit(model)
+        return spatialcausal.fit(
+            model,
+            draws=self.draws,
+            tune=self.tune,
+            chains=self.chains,
+            seed=self.seed,
+            target_accept=self.target_accept,
+        )
+
+    def _at_best_fit(self, model: "pm.Model") -> "ArvizData":
+        if self.tune is not None or self.target_accept is not None:
+            raise InputError("--best-fit runs no sampler, so --tune and --target-accept do not apply.")
+        fit = partial(spatialcausal.best_fit, model, chains=self.chains, seed=self.seed)
+        return fit() if self.draws is None else fit(draws=self.draws)
+
+
+def deliver(idata: "ArvizData", out: Path, *, thorough: bool = False) -> None:
+    """Write the three files, and print the answer."""
     typer.echo(spatialcausal.report.write(idata, out, thorough=thorough))
     typer.echo(f"Report: {out / 'report.html'}")

@@ -29,23 +29,14 @@ def save(idata: ArvizData, path: str | os.PathLike[str]) -> None:
 def read_fit(path: str | os.PathLike[str]) -> ArvizData:
     """The fit in a file, in memory. A foreign, damaged or partial file is refused."""
     path = Path(path)
-    if not path.is_file():
-        raise InputError(f"There is no file at {path}.")
-    if not os.access(path, os.R_OK):
-        raise InputError(f"{path} cannot be read. Check its permissions.")
-    with path.open("rb") as start:
-        if start.read(8) != _HDF5_SIGNATURE:
-            raise InputError(f"{path} is not a saved fit: it is not a netCDF-4 file. Pass a posterior.nc.")
+    _require_netcdf(path)
     try:
         with h5py.File(path) as file:  # h5netcdf prints a traceback of its own if the root is damaged
             listed = str(file.attrs.get(_CONTENTS, "")).split()
         with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
-            idata = from_groups({name: group.load().drop_encoding() for name, group in to_groups(tree).items()})
-        record = Record.read(idata, Spec)
-        # Another program that saves the file again may drop the list of its contents.
-        needed = {"observed_data", *_DERIVED_GROUPS.get(record.spec.question, ())}
-        lost_groups = needed - set(record.groups)
-        lost = lost_groups or set(listed) - set(_contents(record.groups))
+            groups = {name: group.load().drop_encoding() for name, group in to_groups(tree).items()}
+        idata = from_groups(groups)
+        lost = _lost(Record.read(idata, Spec), listed)
     except InputError as error:
         raise InputError(f"{path} cannot be used. {error}") from None
     except MemoryError:
@@ -57,19 +48,42 @@ def read_fit(path: str | os.PathLike[str]) -> ArvizData:
     return idata
 
 
+def _require_netcdf(path: Path) -> None:
+    if not path.is_file():
+        raise InputError(f"There is no file at {path}.")
+    if not os.access(path, os.R_OK):
+        raise InputError(f"{path} cannot be read. Check its permissions.")
+    with path.open("rb") as start:
+        if start.read(len(_HDF5_SIGNATURE)) != _HDF5_SIGNATURE:
+            raise InputError(f"{path} is not a saved fit: it is not a netCDF-4 file. Pass a posterior.nc.")
+
+
+def _lost(record: Record[Spec], listed: list[str]) -> set[str]:
+    """The groups that the fit should have and lacks, or else the `listed` variables that it lacks."""
+    # Another program that saves the file again may drop the list of its contents.
+    needed = {"observed_data", *_DERIVED_GROUPS.get(record.spec.question, ())}
+    lost_groups = needed - set(record.groups)
+    if lost_groups:
+        return lost_groups
+    return set(listed) - set(_contents(record.groups))
+
+
 def _contents(groups: Mapping[str, xr.Dataset]) -> list[str]:
+    """Each variable as group/name, with no spaces."""
     return [quote(f"{name}/{variable}") for name, group in groups.items() for variable in group.data_vars]
 
 
 def to_bytes(idata: ArvizData) -> bytes:
-    # Built in memory, because HDF5 can crash the interpreter when a disk fills under it.
+    """The file's content. It is built in memory, because HDF5 can crash the interpreter when a disk fills under it."""
     groups = {name: group.drop_encoding() for name, group in Record.read(idata, Spec).groups.items()}
     for group in groups.values():
         for variable in group.variables.values():
-            if variable.ndim and variable.size and variable.dtype.kind in "biuf":
+            is_array_of_numbers = variable.ndim and variable.size and variable.dtype.kind in "biuf"
+            if is_array_of_numbers:
                 variable.encoding = {"fletcher32": True}  # a checksum, so that damage cannot pass for other numbers
     tree = xr.DataTree.from_dict(groups)
-    buffer = io.BytesIO()
     tree.attrs[_CONTENTS] = " ".join(_contents(groups))
+    buffer = io.BytesIO()
+    # xarray's hints leave out file objects, which its h5netcdf engine accepts.
     tree.to_netcdf(buffer, engine="h5netcdf")  # type: ignore[call-overload]
     return buffer.getvalue()

@@ -16,7 +16,9 @@ class RowFilter:
         self.counts = dict(earlier or {})
 
     def drop(self, rows: Array, cause: str) -> None:
-        if count := int(np.sum(rows & self.keep)):
+        """`rows` marks those to leave out, and `cause` follows their count, as in "3 without coordinates"."""
+        count = int(np.sum(rows & self.keep))
+        if count:
             self.counts[cause] = self.counts.get(cause, 0) + count
             self.keep &= ~rows
 
@@ -32,4 +34,5 @@ class RowFilter:
 def describe_dropped(counts: Mapping[str, int]) -> str:
     total = sum(counts.values())
     causes = "; ".join(f"{count:,} {cause}" for cause, count in counts.items())
-    return f"Dropped {total:,} row{'s' * (total != 1)}: {causes}."
+    noun = "row" if total == 1 else "rows"
+    return f"Dropped {total:,} {noun}: {causes}."

@@ -1,7 +1,6 @@
 """Outcomes that jump across a border."""
 
 from functools import partial
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -11,7 +10,7 @@ from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError
 from spatialcausal.gaussian.kernels import DEFAULT_KERNEL
 from spatialcausal.simulate.arguments import OverSpace, Seed, at_points, generator, require_numbers
-from spatialcausal.simulate.maps import SIDE, located
+from spatialcausal.simulate.maps import SIDE, Locations, located
 from spatialcausal.simulate.surfaces import surface
 
 BORDER = shapely.LineString([(0, SIDE / 2), (SIDE, SIDE / 2)])
@@ -19,7 +18,7 @@ BORDER = shapely.LineString([(0, SIDE / 2), (SIDE, SIDE / 2)])
 
 
 def border_data(
-    units: Any = 300,
+    units: int | Locations = 300,
     *,
     border: shapely.Geometry = BORDER,
     effect: OverSpace = 1.0,
@@ -45,7 +44,7 @@ def border_data(
         beta: The coefficient of the covariate, which is standard normal and unrelated to place.
         shared_surface: One surface across the border, as `border.one_gp` assumes. Otherwise each side has its
             own, as `border.two_gp` assumes, and their difference is part of the effect.
-        kernel: "matern12", "matern32", "matern52" or "se".
+        kernel: "matern12", "matern32", "matern52", "se" or "rational_quadratic".
         lengthscale: The surface's, in the units of the coordinates.
         sigma_spatial: The surface's sd.
         sigma_noise: The noise's sd.
@@ -57,30 +56,43 @@ def border_data(
     """
     require_numbers(beta=beta)
     require_numbers(0, sigma_noise=sigma_noise)
-    table, points = located(units, rng := generator(seed))
-    treated, jump = _treated(border, points), at_points("effect", effect, points)
-    draw = partial(surface, points, kernel=kernel, lengthscale=lengthscale, sigma_spatial=sigma_spatial, seed=rng)
-    untreated = draw()
+    rng = generator(seed)
+    table, points = located(units, rng)
+    treated = _treated(border, points)
+    jump = at_points("effect", effect, points)
+    draw_surface = partial(
+        surface, points, kernel=kernel, lengthscale=lengthscale, sigma_spatial=sigma_spatial, seed=rng
+    )
+    untreated_surface = draw_surface()
     if not shared_surface:
-        jump += draw() - untreated
-    outcome = rng.normal(at_points("baseline", baseline, points) + jump * treated + untreated, sigma_noise)
+        jump += draw_surface() - untreated_surface
+    spatial_mean = at_points("baseline", baseline, points) + np.where(treated, jump, 0.0) + untreated_surface
+    outcome = rng.normal(spatial_mean, sigma_noise)
     covariate = rng.normal(size=len(points))
     return table.assign(
         outcome=outcome + beta * covariate,
         treated=treated.astype(int),
         covariate=covariate,
         true_effect=jump,
-        true_surface=untreated,
+        true_surface=untreated_surface,
     )
 
 
 def _treated(border: shapely.Geometry, points: Array) -> Array:
     if isinstance(border, shapely.Polygon | shapely.MultiPolygon):
         treated = shapely.contains_xy(border, points)
-    elif isinstance(border, shapely.LineString) and border.length and (np.diff(border.xy[0]) > 0).all():
-        treated = points[:, 1] > np.interp(points[:, 0], *border.xy)
+    elif _runs_eastward(border):
+        border_x, border_y = border.xy
+        treated = points[:, 1] > np.interp(points[:, 0], border_x, border_y)
     else:
         raise InputError("border must be a shapely line along which x always grows, or the treated polygon.")
     if treated.all() or not treated.any():
         raise InputError("Every unit is on one side of the border. Give a border that runs among the units.")
     return treated
+
+
+def _runs_eastward(border: shapely.Geometry) -> bool:
+    if not isinstance(border, shapely.LineString) or not border.length:
+        return False
+    x, _ = border.xy
+    return bool((np.diff(x) > 0).all())

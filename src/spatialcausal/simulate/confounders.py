@@ -1,26 +1,25 @@
 """Areas whose exposure and outcome share an unmeasured confounder."""
 
 from collections.abc import Callable
-from numbers import Integral
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
 from spatialcausal.arrays import Array
-from spatialcausal.errors import InputError, require_choice, require_count
-from spatialcausal.simulate.arguments import Seed, generator, per_unit, require_numbers
-from spatialcausal.simulate.autoregression import adjacency_of, car_fields
-from spatialcausal.simulate.maps import areas
+from spatialcausal.errors import InputError, require_choice
+from spatialcausal.simulate.arguments import Seed, generator, per_unit, require_numbers, unit_count
+from spatialcausal.simulate.autoregression import Areas, adjacency_of, car_fields
+from spatialcausal.simulate.maps import areas, geometry_only
 
-_FAMILIES = ("poisson", "gaussian", "binomial", "negative_binomial")
+_SIZE_COLUMNS = {"poisson": "expected", "gaussian": None, "binomial": "trials", "negative_binomial": "expected"}
 _LARGEST_LOG_MEAN = 30.0
 
 
 def confounding_data(
-    units: Any = 300,
+    units: int | Areas = 300,
     *,
     effect: float | Callable[[Array], Array] = 1.0,
     baseline: float = 0.0,
@@ -32,8 +31,8 @@ def confounding_data(
     sigma_u: float = 1.0,
     sigma_z: float = 1.0,
     family: str = "poisson",
-    expected: Any = None,
-    trials: Any = None,
+    expected: ArrayLike | None = None,
+    trials: ArrayLike | None = None,
     sigma_noise: float = 0.3,
     overdispersion: float = 0.3,
     seed: Seed = None,
@@ -67,60 +66,78 @@ def confounding_data(
         `outcome`, `exposure`, `covariate` and, where the family has one, `expected` or `trials`. The truth is in
         `true_confounder` and `true_effect`, the slope at each area's exposure. With polygons it is a GeoDataFrame.
     """
-    require_choice("family", family, _FAMILIES)
+    require_choice("family", family, _SIZE_COLUMNS)
     require_numbers(baseline=baseline, beta=beta, gamma=gamma)
     require_numbers(0, sigma_noise=sigma_noise, overdispersion=overdispersion)
     rng = generator(seed)
-    if isinstance(units, Integral | float):
-        require_count("units", units, 2)  # type: ignore[arg-type]
-        units = areas(int(units), seed=rng)
+    wanted = unit_count(units)
+    if wanted is not None:
+        units = areas(wanted, seed=rng)
     adjacency = adjacency_of(units)
     count = adjacency.shape[0]
-    sizes = _sizes(family, count, expected=expected, trials=trials)
+    sizes = _sizes(family, count, expected, trials)
+
     covariate = rng.uniform(-0.5, 0.5, count)
     u, residual = car_fields(adjacency, rho=rho, phi_u=phi_u, phi_z=phi_z, sigma_u=sigma_u, sigma_z=sigma_z, seed=rng)
     exposure = gamma * covariate + residual
     term, slope = _response(effect, exposure)
     predictor = baseline + term + beta * covariate + u
+
+    outcome: Array
     if family == "gaussian":
         outcome = rng.normal(predictor, sigma_noise)
     elif family == "binomial":
         outcome = rng.binomial(sizes["trials"], special.expit(predictor))
+    elif family == "negative_binomial":
+        outcome = _counts(predictor, sizes["expected"], overdispersion, rng)
     else:
-        outcome = _counts(predictor, sizes["expected"], overdispersion * (family == "negative_binomial"), rng)
-    table = pd.DataFrame(index=range(count))
-    if isinstance(units, gpd.GeoDataFrame | gpd.GeoSeries):
-        table = gpd.GeoDataFrame(geometry=units.geometry.to_numpy(), index=units.index, crs=units.crs)
+        outcome = _counts(predictor, sizes["expected"], 0.0, rng)
+
+    has_polygons = isinstance(units, gpd.GeoDataFrame | gpd.GeoSeries)
+    table = geometry_only(units) if has_polygons else pd.DataFrame(index=range(count))
     return table.assign(
         outcome=outcome, exposure=exposure, covariate=covariate, **sizes, true_effect=slope, true_confounder=u
     )
 
 
-def _sizes(family: str, count: int, **given: Any) -> dict[str, Array]:
+def _sizes(family: str, count: int, expected: ArrayLike | None, trials: ArrayLike | None) -> dict[str, Array]:
     """The family's column of expected counts or of trials, if it has one."""
-    name = {"gaussian": None, "binomial": "trials"}.get(family, "expected")
-    if unused := [key for key, value in given.items() if value is not None and key != name]:
-        raise InputError(f"The {family} family has no use for {unused[0]}. Leave it out, or change the family.")
-    if name is None:
-        return {}
-    values = per_unit(name, 1 if given[name] is None else given[name], count)
-    if (values <= 0).any() or (name == "trials" and (values % 1).any()):
-        raise InputError(f"{name} must be {'a whole number ' * (name == 'trials')}greater than 0 in every area.")
-    return {name: values.astype(np.int64) if name == "trials" else values}
+    used = _SIZE_COLUMNS[family]
+    for name, given in (("expected", expected), ("trials", trials)):
+        if given is not None and name != used:
+            raise InputError(f"The {family} family has no use for {name}. Leave it out, or change the family.")
+    if used == "expected":
+        values = per_unit("expected", 1 if expected is None else expected, count)
+        if (values <= 0).any():
+            raise InputError("expected must be greater than 0 in every area.")
+        return {"expected": values}
+    if used == "trials":
+        values = per_unit("trials", 1 if trials is None else trials, count)
+        if (values <= 0).any() or (values % 1).any():
+            raise InputError("trials must be a whole number greater than 0 in every area.")
+        return {"trials": values.astype(np.int64)}
+    return {}
 
 
 def _response(effect: float | Callable[[Array], Array], exposure: Array) -> tuple[Array, Array]:
-    """The exposure's term and its slope."""
+    """The exposure's term and its slope, which for a function is a central difference."""
+    count = len(exposure)
     if not callable(effect):
-        slope = per_unit("effect", effect, len(exposure))
+        slope = per_unit("effect", effect, count)
         return slope * exposure, slope
     step = 1e-5 * exposure.std()
-    below, term, above = (per_unit("effect", effect(exposure + k * step), len(exposure)) for k in (-1, 0, 1))
+    below = per_unit("effect", effect(exposure - step), count)
+    term = per_unit("effect", effect(exposure.copy()), count)
+    above = per_unit("effect", effect(exposure + step), count)
     return term, (above - below) / (2 * step)
 
 
 def _counts(predictor: Array, expected: Array, overdispersion: float, rng: np.random.Generator) -> Array:
-    if (largest := np.max(predictor + np.log(expected))) > _LARGEST_LOG_MEAN:
+    """Poisson with mean μ = expected·exp(predictor), times a gamma factor with mean 1 and sd `overdispersion`."""
+    largest = np.max(predictor + np.log(expected))
+    if largest > _LARGEST_LOG_MEAN:
         raise InputError(f"A mean count would be exp({largest:.0f}). The effect and baseline are on the log scale.")
     mean = expected * np.exp(predictor)
-    return rng.poisson(rng.gamma(overdispersion**-2, mean * overdispersion**2) if overdispersion else mean)
+    if overdispersion:
+        mean = rng.gamma(overdispersion**-2, mean * overdispersion**2)
+    return rng.poisson(mean)

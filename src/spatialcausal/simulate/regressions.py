@@ -1,23 +1,30 @@
 """Treatments that share a spatial cause with the outcome."""
 
-from typing import Any
-
 import geopandas as gpd
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse, special
 
 from spatialcausal.arrays import Array
-from spatialcausal.errors import InputError, require_count
+from spatialcausal.errors import InputError
 from spatialcausal.gaussian.kernels import DEFAULT_KERNEL
-from spatialcausal.simulate.arguments import OverSpace, Seed, at_points, generator, per_unit, require_numbers
-from spatialcausal.simulate.maps import located
+from spatialcausal.simulate.arguments import (
+    OverSpace,
+    Seed,
+    at_points,
+    column_count,
+    generator,
+    per_unit,
+    require_numbers,
+)
+from spatialcausal.simulate.maps import Locations, located
 from spatialcausal.simulate.surfaces import surface
 
 _UNITS_PER_GROUP = 12
 
 
 def regression_data(
-    units: Any = 300,
+    units: int | Locations = 300,
     *,
     effect: OverSpace = 1.0,
     baseline: OverSpace = 0.0,
@@ -41,7 +48,7 @@ def regression_data(
         baseline: The untreated outcome's trend, likewise.
         beta: The coefficient of the covariate, which is standard normal and unrelated to place.
         selection: How strongly treatment follows the confounder. At 0 there is no confounding.
-        kernel: "matern12", "matern32", "matern52" or "se".
+        kernel: "matern12", "matern32", "matern52", "se" or "rational_quadratic".
         lengthscale: The confounder's, in the units of the coordinates.
         sigma_spatial: The confounder's sd.
         sigma_noise: The noise's sd.
@@ -53,30 +60,48 @@ def regression_data(
     """
     require_numbers(beta=beta, selection=selection)
     require_numbers(0, sigma_spatial=sigma_spatial, sigma_noise=sigma_noise)
-    table, points = located(units, rng := generator(seed))
-    field, covariate = surface(points, kernel=kernel, lengthscale=lengthscale, seed=rng), rng.normal(size=len(points))
-    propensity = special.expit(selection * (field - field.mean()) / (field.std() or 1) + covariate / 2)
-    treated, effects = rng.binomial(1, propensity), at_points("effect", effect, points)
-    mean = at_points("baseline", baseline, points) + effects * treated + beta * covariate + sigma_spatial * field
+    rng = generator(seed)
+    table, points = located(units, rng)
+    field = surface(points, kernel=kernel, lengthscale=lengthscale, seed=rng)
+    covariate = rng.normal(size=len(points))
+
+    field_sd = field.std() or 1  # 0 if all units are at one place
+    propensity = special.expit(selection * (field - field.mean()) / field_sd + covariate / 2)
+    treated = rng.binomial(1, propensity)
+
+    effects = at_points("effect", effect, points)
+    confounder = sigma_spatial * field
+    mean = at_points("baseline", baseline, points) + effects * treated + beta * covariate + confounder
     return table.assign(
         outcome=rng.normal(mean, sigma_noise),
         treated=treated,
         covariate=covariate,
         group=_grid_cells(points),
         true_effect=effects,
-        true_confounder=sigma_spatial * field,
+        true_confounder=confounder,
         true_propensity=propensity,
     )
 
 
 def _grid_cells(points: Array) -> Array:
+    """The number of each point's cell, in a square grid over their bounding box."""
     side = max(2, round(np.sqrt(len(points) / _UNITS_PER_GROUP)))
-    column, row = (np.digitize(axis, np.linspace(axis.min(), axis.max(), side + 1)[1:-1]) for axis in points.T)
-    return row * side + column
+
+    def strip(coordinate: Array) -> Array:
+        edges = np.linspace(coordinate.min(), coordinate.max(), side + 1)
+        return np.digitize(coordinate, edges[1:-1])
+
+    x, y = points.T
+    return strip(y) * side + strip(x)
 
 
 def local_confounder(
-    treatment: Any, weights: Any, *, sigma_noise: float = 0.1, draws: int | None = None, seed: Seed = None
+    treatment: ArrayLike,
+    weights: ArrayLike | sparse.sparray,
+    *,
+    sigma_noise: float = 0.1,
+    draws: int | None = None,
+    seed: Seed = None,
 ) -> Array:
     """A confounder for a treatment that you already have: a noisy copy of it, averaged around each unit.
 
@@ -94,12 +119,14 @@ def local_confounder(
         A value for each unit or, with `draws`, a column of them for each draw.
     """
     require_numbers(0, sigma_noise=sigma_noise)
-    require_count("draws", count := 1 if draws is None else draws, 1)
+    count = column_count(draws)
     z = per_unit("treatment", treatment, np.size(treatment))
-    weights = sparse.csr_array(weights) if sparse.issparse(weights) else np.asarray(weights)
-    if weights.shape != (len(z), len(z)):
-        raise InputError(f"weights needs a row and a column for each of the {len(z):,} units; got {weights.shape}.")
-    if not (weights.min() >= 0 and ((totals := weights.sum(axis=1)) > 0).all() and np.isfinite(totals).all()):
+    matrix = sparse.csr_array(weights) if sparse.issparse(weights) else np.asarray(weights)
+    if matrix.shape != (len(z), len(z)):
+        raise InputError(f"weights needs a row and a column for each of the {len(z):,} units; got {matrix.shape}.")
+    totals = matrix.sum(axis=1)
+    if not (matrix.min() >= 0 and (totals > 0).all() and np.isfinite(totals).all()):
         raise InputError("weights must be finite and not negative, with no row of zeros. Let an island count itself.")
-    values = weights @ generator(seed).normal(z[:, None], sigma_noise, (len(z), count)) / totals[:, None]
-    return values[:, 0] if draws is None else values
+    noisy_copies = generator(seed).normal(z[:, None], sigma_noise, (len(z), count))
+    averages = matrix @ noisy_copies / totals[:, None]
+    return averages[:, 0] if draws is None else averages

@@ -1,22 +1,20 @@
 """Gaussian-process surfaces."""
 
-from typing import Any
-
 import numpy as np
 
 from spatialcausal.arrays import Array
-from spatialcausal.errors import require_choice, require_count, require_positive
+from spatialcausal.errors import require_choice, require_positive
 from spatialcausal.gaussian.algebra.roots import draw_normal
 from spatialcausal.gaussian.kernels import DEFAULT_KERNEL, KERNELS, Kernel
-from spatialcausal.simulate.arguments import Seed, generator, require_numbers
+from spatialcausal.simulate.arguments import Seed, column_count, generator, require_numbers
 from spatialcausal.simulate.bands import banded_surface
-from spatialcausal.simulate.maps import points_of
+from spatialcausal.simulate.maps import Locations, points_of
 
 _MOST_EXACT = 3000
 
 
 def surface(
-    units: Any,
+    units: Locations,
     *,
     kernel: str = DEFAULT_KERNEL,
     lengthscale: float = 200.0,
@@ -32,7 +30,8 @@ def surface(
 
     Args:
         units: A projected GeoDataFrame, or an array with columns x and y. Polygons stand at their centroids.
-        kernel: "matern12", "matern32", "matern52" or "se", from the roughest surface to the smoothest.
+        kernel: "matern12", "matern32", "matern52" or "se", from the roughest surface to the smoothest; or
+            "rational_quadratic". See docs/border.md.
         lengthscale: In the units of the coordinates.
         sigma_spatial: The sd at any one place.
         draws: The number of independent surfaces, if more than one is wanted.
@@ -44,17 +43,26 @@ def surface(
     require_choice("kernel", kernel, KERNELS)
     require_numbers(0, lengthscale=lengthscale, sigma_spatial=sigma_spatial)
     require_positive("lengthscale", lengthscale)
-    require_count("draws", count := 1 if draws is None else draws, 1)
-    points, rng = points_of(units), generator(seed)
+    count = column_count(draws)
+    points = points_of(units)
+    rng = generator(seed)
     if sigma_spatial == 0:
         values = np.zeros((len(points), count))
     else:
-        sites, site = np.unique(points[:, 0] + 1j * points[:, 1], return_inverse=True)  # far faster than by rows
-        values = _standard(KERNELS[kernel], np.column_stack([sites.real, sites.imag]), lengthscale, count, rng)[site]
-    return sigma_spatial * (values[:, 0] if draws is None else values)
+        sites, site_of_unit = _distinct(points)
+        at_sites = _standard(KERNELS[kernel], sites, lengthscale, count, rng)
+        values = sigma_spatial * at_sites[site_of_unit]
+    return values[:, 0] if draws is None else values
+
+
+def _distinct(points: Array) -> tuple[Array, Array]:
+    """The distinct locations, and which of them each point is. Complex numbers sort far faster than rows."""
+    sites, site_of_point = np.unique(points[:, 0] + 1j * points[:, 1], return_inverse=True)
+    return np.column_stack([sites.real, sites.imag]), site_of_point
 
 
 def _standard(kernel: Kernel, sites: Array, lengthscale: float, count: int, rng: np.random.Generator) -> Array:
+    """`count` columns drawn from N(0, K), where K is the kernel's correlation among the sites."""
     if len(sites) > _MOST_EXACT:
         return np.column_stack([banded_surface(kernel, sites / lengthscale, rng) for _ in range(count)])
     return draw_normal(kernel.correlation(sites, sites, lengthscale), rng, count)

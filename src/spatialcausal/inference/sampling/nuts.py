@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 import nutpie
@@ -12,7 +12,7 @@ from nutpie.compiled_pyfunc import from_pyfunc
 
 from spatialcausal.arrays import Array
 from spatialcausal.inference.recipe import Settings
-from spatialcausal.inference.stack import to_groups
+from spatialcausal.inference.stack import ArvizData, to_groups
 from spatialcausal.progress import step
 from spatialcausal.threads import own_threads, thread_count
 
@@ -20,13 +20,28 @@ Density = Callable[[Array], tuple[float, Array]]
 Recorder = Callable[[Array], Array]
 NO_DENSITY = "The model has no finite density at its starting point. Check any priors you set."
 
-_CAUTIOUS = 0.97
+_CAUTIOUS = 0.97  # the target_accept of a second run
 _MOST_TRACE_BYTES = 1e9
 _STATISTICS = ["diverging", "energy", "logp", "step_size", "depth", "n_steps", "mean_tree_accept"]
 
 
+class CompiledModel(Protocol):
+    """What nutpie compiles from a PyMC model or from a density."""
+
+    @property
+    def n_dim(self) -> int: ...
+
+
+class _Sampler(Protocol):
+    """A run of nutpie's in the background."""
+
+    def wait(self) -> ArvizData: ...
+
+    def cancel(self) -> None: ...
+
+
 def run_nuts(
-    compiled: Any, settings: Settings, *, tune: int, target_accept: float, cores: int | None = None
+    compiled: CompiledModel, settings: Settings, *, tune: int, target_accept: float, cores: int | None = None
 ) -> dict[str, xr.Dataset]:
     """`tune` and `target_accept` are the model's defaults, which `settings` may override.
 
@@ -39,7 +54,7 @@ def run_nuts(
     groups = _run(compiled, replace(settings, target_accept=target_accept), cores, "Sampling")
     if not groups["sample_stats"]["diverging"].any():
         return groups
-    del groups
+    del groups  # before the second run needs the memory
     return _run(compiled, replace(settings, target_accept=_CAUTIOUS), cores, "Sampling again with smaller steps")
 
 
@@ -48,22 +63,33 @@ def trace_bytes(size: int, iterations: int) -> int:
     return 16 * size * iterations
 
 
-def _run(compiled: Any, settings: Settings, cores: int, description: str) -> dict[str, xr.Dataset]:
+def _run(compiled: CompiledModel, settings: Settings, cores: int, description: str) -> dict[str, xr.Dataset]:
     rng = np.random.default_rng(settings.seed)
+    iterations = settings.chains * (settings.draws + (settings.tune or 0))
     with step(description), own_threads():
-        if trace_bytes(compiled.n_dim, settings.chains * (settings.draws + (settings.tune or 0))) < _MOST_TRACE_BYTES:
-            return _finish([_start(compiled, settings, cores, rng)])[0]
-        # A sampler for each chain frees its trace sooner. The seeds do not depend on how many run at once.
-        chains, single = [], replace(settings, chains=1)
-        for first in range(0, settings.chains, cores):
-            chains += _finish([_start(compiled, single, 1, rng) for _ in range(min(cores, settings.chains - first))])
-    return {
-        name: xr.concat([chain[name] for chain in chains], "chain").assign_coords(chain=np.arange(len(chains)))
-        for name in chains[0]
-    }
+        if trace_bytes(compiled.n_dim, iterations) >= _MOST_TRACE_BYTES:
+            return _chain_by_chain(compiled, settings, cores, rng)
+        [groups] = _finish([_start(compiled, settings, cores, rng)])
+        return groups
 
 
-def _start(compiled: Any, settings: Settings, cores: int, rng: np.random.Generator) -> Any:
+def _chain_by_chain(
+    compiled: CompiledModel, settings: Settings, cores: int, rng: np.random.Generator
+) -> dict[str, xr.Dataset]:
+    """A sampler for each chain frees its trace sooner. The seeds do not depend on how many run at once."""
+    one_chain = replace(settings, chains=1)
+    chains: list[dict[str, xr.Dataset]] = []
+    while len(chains) < settings.chains:
+        at_once = min(cores, settings.chains - len(chains))
+        chains += _finish([_start(compiled, one_chain, 1, rng) for _ in range(at_once)])
+    groups = {}
+    for name in chains[0]:
+        joined = xr.concat([chain[name] for chain in chains], "chain")
+        groups[name] = joined.assign_coords(chain=np.arange(len(chains)))
+    return groups
+
+
+def _start(compiled: CompiledModel, settings: Settings, cores: int, rng: np.random.Generator) -> _Sampler:
     return nutpie.sample(
         compiled,
         draws=settings.draws,
@@ -78,7 +104,8 @@ def _start(compiled: Any, settings: Settings, cores: int, rng: np.random.Generat
     )
 
 
-def _finish(samplers: list[Any]) -> list[dict[str, xr.Dataset]]:
+def _finish(samplers: list[_Sampler]) -> list[dict[str, xr.Dataset]]:
+    """Each sampler's groups. An interrupt or a failure cancels them all."""
     try:
         return [_wanted(to_groups(sampler.wait())) for sampler in samplers]
     except BaseException:
@@ -95,7 +122,9 @@ def _wanted(groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
     }
 
 
-def for_nutpie(density: Density, start: Array, jitter: float, recorder: Callable[[], Recorder] | None = None) -> Any:
+def for_nutpie(
+    density: Density, start: Array, jitter: float, recorder: Callable[[], Recorder] | None = None
+) -> CompiledModel:
     """A model whose one variable, `z`, is the position. Each chain starts within `jitter` of `start`.
 
     `recorder` gives each chain a function that sees every position, warm-up included. `z` is then the two numbers
@@ -106,12 +135,15 @@ def for_nutpie(density: Density, start: Array, jitter: float, recorder: Callable
         record = recorder() if recorder else np.array
         return lambda z: {"z": record(z)}
 
+    def initial_point(seed: int) -> Array:
+        return start + np.random.default_rng(seed).uniform(-jitter, jitter, len(start))
+
     return from_pyfunc(
-        len(start),
-        lambda: density,
-        expansion,
-        [np.dtype(float)],
-        [(2,) if recorder else start.shape],
-        ["z"],
-        make_initial_point_fn=lambda seed: start + np.random.default_rng(seed).uniform(-jitter, jitter, len(start)),
+        ndim=len(start),
+        make_logp_fn=lambda: density,
+        make_expand_fn=expansion,
+        expanded_dtypes=[np.dtype(float)],
+        expanded_shapes=[(2,) if recorder else start.shape],
+        expanded_names=["z"],
+        make_initial_point_fn=initial_point,
     )
