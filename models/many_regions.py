@@ -1,38 +1,43 @@
-"""The border model of Rischard and others (2018, section S-4) for any number of regions, in plain PyMC.
+"""The border model of Rischard and others (2018, eq 18) for any number of regions, in plain PyMC.
 
-`spatialcausal.border.many_regions` has the same log density.
+`spatialcausal.border.many_regions` has the same variables and the same log density. Its options work as in
+`two_gp.py`, with regions for sides.
 """
 
 import numpy as np
 import pymc as pm
 from numpy.typing import NDArray
 
-from models.two_gp import KERNELS, residual_sd
+from models.gaussian_parts import centre_numbers, correlation, indicators, log_medians, same
 
 
 def many_regions(
-    y: NDArray,
-    points: NDArray,
-    region: NDArray,
-    covariates: NDArray,
-    kernel: str = "matern12",
-    intercept_sd: float = 20.0,
+    y: NDArray, points: NDArray, region: NDArray, covariates: NDArray, is_dummy: NDArray, kernel: str = "matern12"
 ) -> pm.Model:
-    """`region` holds each unit's label. The other arguments are those of `two_gp`."""
-    members = 1.0 * (region[:, None] == np.unique(region))
-    extent = np.linalg.norm(points[:, None] - points, axis=2).max()
-    even_share = np.log(residual_sd(y, np.hstack([members, covariates])) / np.sqrt(2))
+    """Y = m + f(s) + dᵀβ + ε, where each region has its own intercept m and its own surface f.
+
+    `region` holds each unit's label. The other arguments are those of `two_gp.plain_model`.
+    """
+    d, spread = centre_numbers(covariates, is_dummy)
+    members = indicators(region)
+    log_median = log_medians(y, points, members, d)
 
     with pm.Model() as model:
-        lengthscale = pm.LogNormal("lengthscale", np.log(extent / 8), 1.3)
-        surface = pm.LogNormal("sigma_spatial", even_share, 1) ** 2 * KERNELS[kernel](2, ls=lengthscale)(points)
-        sigma_beta = pm.LogNormal("sigma_beta", np.log(residual_sd(y, members) / 2), 1)
+        # There is no one `effect`: each pair of regions has its own difference.
+        intercept = pm.Flat("intercept", shape=members.shape[1])
+        m = members @ intercept
 
-        # Units share an intercept and a surface only within their region, and coefficients with everyone.
-        covariance = (
-            (intercept_sd**2 + surface) * (members @ members.T)
-            + sigma_beta**2 * (covariates @ covariates.T)
-            + pm.LogNormal("sigma_noise", even_share, 1) ** 2 * np.eye(len(y))
-        )
-        pm.MvNormal("y", mu=np.zeros(len(y)), cov=covariance, observed=y)
+        # All regions share β.
+        sigma_beta = pm.LogNormal("sigma_beta", log_median.sigma_beta, 1)
+        beta = pm.Normal("beta", 0, sigma_beta / spread)
+
+        # The surfaces are independent, so only units in the same region covary.
+        lengthscale = pm.LogNormal("lengthscale", log_median.lengthscale, 1.3)
+        sigma_spatial = pm.LogNormal("sigma_spatial", log_median.sigma, 1)
+        surfaces = sigma_spatial**2 * correlation(kernel, points, lengthscale) * same(region)
+
+        sigma_noise = pm.LogNormal("sigma_noise", log_median.sigma, 1)
+        noise = sigma_noise**2 * np.eye(len(y))
+
+        pm.MvNormal("y", mu=m + d @ beta, cov=surfaces + noise, observed=y)
     return model

@@ -1,14 +1,68 @@
 """The constant-effect border model of Rischard and others (2017 draft, eq 1), in plain PyMC.
 
-`spatialcausal.border.one_gp` has the same log density. The jump is the difference between the two intercepts.
+Read `plain_model` first. The options are those of `two_gp.py`, except that `separate` parts only the noise.
+`spatialcausal.border.one_gp` has the same variables and the same log density.
 """
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
+from pytensor.tensor import TensorVariable
 
-from models.two_gp import KERNELS, residual_sd
+from models.gaussian_parts import LogMedians, centre_numbers, correlation, log_medians
+from models.two_gp import (
+    cluster_covariance,
+    covariate_term,
+    flat_intercepts,
+    published_intercepts,
+    trend_term,
+)
+
+
+def plain_model(
+    y: NDArray, points: NDArray, treated: NDArray, covariates: NDArray, is_dummy: NDArray, kernel: str = "matern12"
+) -> pm.Model:
+    """Y = μ + τ·treated + f(s) + dᵀβ + ε, with one surface f. The arguments are those of `two_gp.plain_model`.
+
+    The draft's equation has a linear trend, which is an option here, and no covariates.
+    """
+    d, spread = centre_numbers(covariates, is_dummy)
+    sides = np.column_stack([treated, 1 - treated])
+    log_median = log_medians(y, points, sides, d)
+
+    with pm.Model() as model:
+        # `effect` is τ. `intercept` lies midway between the sides' levels, so it is μ + τ/2.
+        intercept = pm.Flat("intercept")
+        effect = pm.Flat("effect")
+        level = pt.where(treated, intercept + effect / 2, intercept - effect / 2)
+
+        sigma_beta = pm.LogNormal("sigma_beta", log_median.sigma_beta, 1)
+        beta = pm.Normal("beta", 0, sigma_beta / spread)
+
+        # Unlike in the two-GP model, the surface correlates units across the border.
+        lengthscale = pm.LogNormal("lengthscale", log_median.lengthscale, 1.3)
+        sigma_spatial = pm.LogNormal("sigma_spatial", log_median.sigma, 1)
+        surface = sigma_spatial**2 * correlation(kernel, points, lengthscale)
+
+        sigma_noise = pm.LogNormal("sigma_noise", log_median.sigma, 1)
+        noise = sigma_noise**2 * np.eye(len(y))
+
+        pm.MvNormal("y", mu=level + d @ beta, cov=surface + noise, observed=y)
+    return model
+
+
+def shared_noise(n: int, log_median: LogMedians) -> TensorVariable:
+    """The covariance of ε, as in the plain model."""
+    sigma_noise = pm.LogNormal("sigma_noise", log_median.sigma, 1)
+    return sigma_noise**2 * np.eye(n)
+
+
+def separate_noise(treated: NDArray, log_median: LogMedians) -> TensorVariable:
+    """`separate=True`: ε has its own sd on each side."""
+    sigma_treated = pm.LogNormal("sigma_noise_treated", log_median.sigma, 1)
+    sigma_control = pm.LogNormal("sigma_noise_control", log_median.sigma, 1)
+    return pt.diag(pt.where(treated, sigma_treated, sigma_control) ** 2)
 
 
 def one_gp(
@@ -16,39 +70,31 @@ def one_gp(
     points: NDArray,
     treated: NDArray,
     covariates: NDArray,
+    is_dummy: NDArray,
     kernel: str = "matern12",
-    intercept_sd: float = 20.0,
     *,
+    published: bool = False,
     trend: bool = False,
     separate: bool = False,
     cluster: NDArray | None = None,
 ) -> pm.Model:
-    """The arguments are those of `two_gp`."""
-    means = np.column_stack([treated, 1 - treated])
-    if trend:
-        means = np.hstack([means, (points - points.mean(axis=0)) / points.std(axis=0).max()])
-    extent = np.linalg.norm(points[:, None] - points, axis=2).max()
-    even_share = np.log(residual_sd(y, np.hstack([means, covariates])) / np.sqrt(2))
+    """`plain_model` with any of the options. The sides share the surface, and so they share any trend."""
+    d, spread = centre_numbers(covariates, is_dummy)
+    sides = np.column_stack([treated, 1 - treated])
+    slopes = points - points.mean(axis=0)
+    log_median = log_medians(y, points, np.hstack([sides, slopes]) if trend else sides, d)
 
     with pm.Model() as model:
-        lengthscale = pm.LogNormal("lengthscale", np.log(extent / 8), 1.3)
-        sigma_spatial = pm.LogNormal("sigma_spatial", even_share, 1)
-        sigma_beta = pm.LogNormal("sigma_beta", np.log(residual_sd(y, means) / 2), 1)
-        if separate:
-            noise = pt.where(
-                treated, *(pm.LogNormal(f"sigma_noise_{x}", even_share, 1) for x in ("treated", "control"))
-            )
-        else:
-            noise = pm.LogNormal("sigma_noise", even_share, 1)
+        mean = published_intercepts(treated) if published else flat_intercepts(treated)
+        mean += covariate_term(d, spread, log_median)
+        if trend:
+            mean += trend_term(slopes)
 
-        # Unlike in the two-GP model, the surface correlates units across the border.
-        covariance = (
-            intercept_sd**2 * (means @ means.T)
-            + sigma_spatial**2 * KERNELS[kernel](2, ls=lengthscale)(points)
-            + sigma_beta**2 * (covariates @ covariates.T)
-            + noise**2 * np.eye(len(y))
-        )
+        lengthscale = pm.LogNormal("lengthscale", log_median.lengthscale, 1.3)
+        sigma_spatial = pm.LogNormal("sigma_spatial", log_median.sigma, 1)
+        covariance = sigma_spatial**2 * correlation(kernel, points, lengthscale)
+        covariance += separate_noise(treated, log_median) if separate else shared_noise(len(y), log_median)
         if cluster is not None:
-            covariance += pm.LogNormal("sigma_cluster", even_share, 1) ** 2 * (cluster[:, None] == cluster)
-        pm.MvNormal("y", mu=np.zeros(len(y)), cov=covariance, observed=y)
+            covariance += cluster_covariance(cluster, log_median)
+        pm.MvNormal("y", mu=mean, cov=covariance, observed=y)
     return model

@@ -1,53 +1,101 @@
-"""The four spatial regressions of Woodward, Dominici and Zubizarreta, in plain PyMC.
+"""The spatial regressions of Woodward, Dominici and Zubizarreta, in plain PyMC.
 
-They differ only in the matrix S. The builders in `spatialcausal.regression` have the same log density once
-the coefficients are integrated out.
+Read `plain_model` first. The four models that follow differ only in its matrix S. The builders of the same names in
+`spatialcausal.regression` have the same variables and the same log density.
 """
 
 import numpy as np
 import pymc as pm
 from numpy.typing import NDArray
+from pytensor.tensor import TensorVariable
 from scipy.sparse.csgraph import connected_components
 
-from models.two_gp import KERNELS, residual_sd
+from models.gaussian_parts import correlation, log_even_share, log_typical_lengthscale, same
+
+
+def plain_model(y: NDArray, z: NDArray, covariates: NDArray, s: NDArray) -> pm.Model:
+    """Y = Xβ + τZ + ε, with Var(ε) = Σ = σ²I + ρ²S.
+
+    Args:
+        y: The outcomes of n units.
+        z: Their treatments.
+        covariates: n by p, without a constant.
+        s: The n by n matrix S, which says whose errors are alike.
+    """
+    x = covariates - covariates.mean(axis=0)
+    log_median = log_prior_median(y, z, covariates)
+
+    with pm.Model() as model:
+        intercept = pm.Flat("intercept")  # untreated, at the covariates' means
+        effect = pm.Flat("effect")  # τ
+        beta = pm.Flat("beta", shape=x.shape[1])
+
+        sigma_noise = pm.LogNormal("sigma_noise", log_median, 1)  # σ
+        sigma_spatial = pm.LogNormal("sigma_spatial", log_median, 1)  # ρ
+        covariance = sigma_noise**2 * np.eye(len(y)) + sigma_spatial**2 * s
+
+        pm.MvNormal("y", mu=intercept + x @ beta + effect * z, cov=covariance, observed=y)
+    return model
+
+
+def random_effects(y: NDArray, z: NDArray, covariates: NDArray, group: NDArray) -> pm.Model:
+    """S is 1 for two units of the same group, and 0 otherwise."""
+    return plain_model(y, z, covariates, same(group))
+
+
+def icar(y: NDArray, z: NDArray, covariates: NDArray, w: NDArray) -> pm.Model:
+    """S is the pseudo-inverse of D − W, where W is the 0/1 matrix of neighbours and D holds their counts."""
+    return plain_model(y, z, covariates, icar_structure(w))
+
+
+def gp(y: NDArray, z: NDArray, covariates: NDArray, points: NDArray, kernel: str = "matern12") -> pm.Model:
+    """S is a kernel of the distances between n by 2 `points`, so it has a parameter of its own."""
+    log_median = log_prior_median(y, z, covariates)
+    with pm.Model() as model:
+        lengthscale = pm.LogNormal("lengthscale", log_typical_lengthscale(points), 1.3)
+        s = correlation(kernel, points, lengthscale)
+
+        sigma_noise = pm.LogNormal("sigma_noise", log_median, 1)
+        sigma_spatial = pm.LogNormal("sigma_spatial", log_median, 1)
+        covariance = sigma_noise**2 * np.eye(len(y)) + sigma_spatial**2 * s
+
+        pm.MvNormal("y", mu=linear_mean(z, covariates), cov=covariance, observed=y)
+    return model
+
+
+def independent(y: NDArray, z: NDArray, covariates: NDArray) -> pm.Model:
+    """S is 0, which leaves ordinary regression."""
+    with pm.Model() as model:
+        sigma_noise = pm.LogNormal("sigma_noise", log_prior_median(y, z, covariates), 1)
+        pm.MvNormal("y", mu=linear_mean(z, covariates), cov=sigma_noise**2 * np.eye(len(y)), observed=y)
+    return model
+
+
+def linear_mean(z: NDArray, covariates: NDArray) -> TensorVariable:
+    """Xβ + τZ, as in the plain model."""
+    x = covariates - covariates.mean(axis=0)
+    intercept = pm.Flat("intercept")
+    effect = pm.Flat("effect")
+    beta = pm.Flat("beta", shape=x.shape[1])
+    return intercept + x @ beta + effect * z
+
+
+def log_prior_median(y: NDArray, z: NDArray, covariates: NDArray) -> float:
+    """Where the priors of σ and ρ are centred: on an even split of what least squares leaves."""
+    return log_even_share(y, np.column_stack([np.ones(len(y)), z, covariates]))
 
 
 def icar_structure(w: NDArray) -> NDArray:
-    """The pseudo-inverse of D − W, each component scaled to a geometric-mean variance of 1."""
-    structure, component = np.eye(len(w)), connected_components(w)[1]
-    for label in np.flatnonzero(np.bincount(component) > 1):  # an island keeps its 1
-        block = np.ix_(component == label, component == label)
-        inverse = np.linalg.pinv(np.diag(w[block].sum(axis=1)) - w[block], rtol=1e-10)
-        structure[block] = inverse / np.exp(np.log(inverse.diagonal()).mean())
-    return structure
-
-
-def regression(
-    y: NDArray,
-    treatment: NDArray,
-    covariates: NDArray,
-    *,
-    group: NDArray | None = None,
-    w: NDArray | None = None,
-    points: NDArray | None = None,
-    kernel: str = "matern12",
-) -> pm.Model:
-    """Give `group` for random effects, the adjacency `w` for ICAR, `points` for a GP, or none of them."""
-    design = np.column_stack([np.ones(len(y)), treatment, covariates])
-    even_share = np.log(residual_sd(y, design) / np.sqrt(2))
-    with pm.Model() as model:
-        structure = None
-        if group is not None:
-            structure = group[:, None] == group
-        elif w is not None:
-            structure = icar_structure(w)
-        elif points is not None:
-            extent = np.linalg.norm(points[:, None] - points, axis=2).max()
-            structure = KERNELS[kernel](2, ls=pm.LogNormal("lengthscale", np.log(extent / 8), 1.3))(points)
-        covariance = pm.LogNormal("sigma_noise", even_share, 1) ** 2 * np.eye(len(y))
-        if structure is not None:
-            covariance += pm.LogNormal("sigma_spatial", even_share, 1) ** 2 * structure
-        coefficients = pm.Flat("coefficients", shape=design.shape[1])
-        pm.Deterministic("effect", coefficients[1])
-        pm.MvNormal("y", mu=design @ coefficients, cov=covariance, observed=y)
-    return model
+    """The pseudo-inverse of D − W, with each connected part of the map scaled to a geometric-mean variance of 1."""
+    s = np.eye(len(w))
+    count, part = connected_components(w)
+    for label in range(count):
+        areas = np.flatnonzero(part == label)
+        if len(areas) == 1:
+            continue  # an island has an independent effect, with variance 1
+        block = np.ix_(areas, areas)
+        d = np.diag(w[block].sum(axis=1))
+        inverse = np.linalg.pinv(d - w[block], rtol=1e-10)
+        geometric_mean = np.exp(np.log(inverse.diagonal()).mean())
+        s[block] = inverse / geometric_mean
+    return s

@@ -1,40 +1,13 @@
 import numpy as np
 import pymc as pm
 import pytest
-from dense_reference import PROFILES, DenseBorder
+from dense_reference import DenseBorder
 from samples import FORMULA, JUMP, THETA, border_design, covariate_matrix, fixed_fit, houses, lates
 from scipy import special, stats
 from scipy.spatial.distance import cdist
 
 import spatialcausal as sc
-from models.two_gp import two_gp as textbook
 from spatialcausal import border
-
-
-def log_densities(model, thetas):
-    logp = model.compile_logp(mode="FAST_COMPILE")
-    return np.array([logp({f"{name}_log__": np.log(value) for name, value in theta.items()}) for theta in thetas])
-
-
-THETAS = [{name: value * factor for name, value in THETA.items()} for factor in (1, 0.6, 2)] + [
-    THETA | {"lengthscale": 3.0}
-]
-
-
-@pytest.mark.parametrize("kernel", PROFILES)
-def test_the_builder_has_the_textbook_log_density(kernel):
-    table = houses()
-    arrays = (
-        table["price"].to_numpy(),
-        table[["x", "y"]].to_numpy(),
-        table["north"].to_numpy(),
-        covariate_matrix(table),
-    )
-    published = log_densities(border.two_gp(FORMULA, border_design(), kernel=kernel, priors="published"), THETAS)
-    assert published == pytest.approx(log_densities(textbook(*arrays, kernel), THETAS), abs=0.01)
-    flat = log_densities(border.two_gp(FORMULA, border_design(), kernel=kernel), THETAS)
-    wide = log_densities(textbook(*arrays, kernel, intercept_sd=1000), THETAS)
-    assert flat == pytest.approx(wide + np.log(2 * np.pi * 1000**2), abs=0.01)
 
 
 def test_the_posterior_matches_quadrature_of_the_dense_model(border_fit):

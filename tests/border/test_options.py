@@ -3,17 +3,19 @@
 import arviz as az
 import geopandas as gpd
 import numpy as np
+import pymc as pm
 import pytest
 import shapely
 from dense_reference import DenseBorder
 from samples import FORMULA, JUMP, THETA, border_design, covariate_matrix, houses, lates
 from scipy import optimize, stats
 from scipy.spatial.distance import cdist
+from twins import GaussianTwin, border_arrays, log_density
 
 import spatialcausal as sc
-from models.one_gp import one_gp
-from models.two_gp import two_gp
+from models import one_gp, two_gp
 from spatialcausal import border
+from spatialcausal.inference.recipe import recipe_of
 
 CASES = [
     ("one_gp", {}),
@@ -45,19 +47,33 @@ def test_each_option_has_its_textbook_density_and_posterior(name, options):
     table, theta, wide = clustered(), theta_for(name, options), 300.0
     y, points, treated = table["price"].to_numpy(), table[["x", "y"]].to_numpy(), table["north"].to_numpy()
     cluster = table[options["cluster"]].to_numpy() if "cluster" in options else None
-    twin = {"one_gp": one_gp, "two_gp": two_gp}[name](
-        y, points, treated, covariate_matrix(table), intercept_sd=wide, **options | {"cluster": cluster}
-    )
-    build, point = getattr(border, name), {f"{key}_log__": np.log(value) for key, value in theta.items()}
-    flat_terms = 2 + options.get("trend", 0) * (2 if name == "one_gp" else 4)
-    expected = twin.compile_logp(mode="FAST_COMPILE")(point) + flat_terms / 2 * np.log(2 * np.pi * wide**2)
-    model = build(FORMULA, border_design(table), **options)
-    assert model.compile_logp(mode="FAST_COMPILE")(point) == pytest.approx(expected, abs=0.01)
+    textbook = {"one_gp": one_gp.one_gp, "two_gp": two_gp.two_gp}[name]
+    twin = GaussianTwin(textbook(*border_arrays(table), **options | {"cluster": cluster}), y)
+    build = getattr(border, name)
 
-    covariance = (
-        twin["y"].owner.inputs[-1].eval({twin[key]: value for key, value in theta.items()}, mode="FAST_COMPILE")
-    )
-    idata = border.with_log_likelihood(sc.fit(build(FORMULA, border_design(table), priors=theta, **options), seed=1))
+    means = np.column_stack([treated, 1 - treated])
+    values = theta | {"intercept": 5.2, "effect": 0.6, "beta": np.array([0.2, -0.1, 0.05, 0.3])}
+    if options.get("trend"):
+        slopes = points - points.mean(axis=0) if name == "one_gp" else two_gp.trend_columns(points, means)
+        means = np.hstack([means, slopes / points.std(axis=0).max()])
+        values["trend"] = np.linspace(-1e-3, 7e-4, slopes.shape[1])
+
+    # With the hyperparameters fixed there is no table, so the density is exact whatever the coefficients.
+    model = build(FORMULA, border_design(table), **options)
+    fixed = build(FORMULA, border_design(table), priors=theta, **options)
+    log_prior = sum(pm.logp(model[key], np.float64(value)).eval(mode="FAST_COMPILE") for key, value in theta.items())
+    assert log_density(fixed, values) + log_prior == pytest.approx(twin.log_density(values), abs=1e-3)
+
+    # Integrate the coefficients out too. A wide normal stands in for the flat priors.
+    standardised = covariate_matrix(table)
+    _, covariance = twin.moments(values)
+    covariance = covariance + wide**2 * means @ means.T + theta["sigma_beta"] ** 2 * standardised @ standardised.T
+    expected = stats.multivariate_normal.logpdf(y, cov=covariance) + means.shape[1] / 2 * np.log(2 * np.pi * wide**2)
+    likelihood = recipe_of(model).likelihood
+    tabulated, _ = likelihood(np.log([theta[key] for key in likelihood.model.names]))
+    assert tabulated == pytest.approx(expected, abs=0.01)
+
+    idata = border.with_log_likelihood(sc.fit(fixed, seed=1))
     places = border.cliff_summary(idata).get_coordinates().to_numpy()
     cross, prior = wide**2 * (2.0 * treated - 1), 2 * wide**2
     for sign, side, rows in ((1, "treated", treated == 1), (-1, "control", treated == 0)) * (name == "two_gp"):

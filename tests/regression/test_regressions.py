@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from samples import REGRESSION_THETA, area_map, grid_graph, regression_design, sites
 from scipy import optimize, stats
 from scipy.spatial.distance import cdist
+from twins import log_density, regression_twin
 
 import spatialcausal as sc
 from analyses import datasets
 from models.regression import icar_structure
-from models.regression import regression as textbook
 from spatialcausal import regression
 
 FORMULA = "price ~ rooms"
@@ -53,23 +53,12 @@ def fits():
 def test_the_builders_have_the_textbook_log_density(name):
     table, w = sites()
     model = getattr(regression, name)(FORMULA, regression_design(table, w))
-    place = {
-        "random_effects": {"group": table["street"].to_numpy()},
-        "icar": {"w": w},
-        "gp": {"points": table[["x", "y"]].to_numpy()},
-    }
-    twin = textbook(*(table[c].to_numpy() for c in ("price", "z", "rooms")), **place.get(name, {}))
-    ours, theirs = model.compile_logp(mode="FAST_COMPILE"), twin.compile_logp(mode="FAST_COMPILE")
+    twin = regression_twin(name, table, w)
+    assert {variable.name for variable in model.free_RVs} == set(twin.names)
     for factors in ([1, 1, 1], [0.5, 2, 0.7], [3, 0.1, 1.5]):
         theta = {key: value * f for (key, value), f in zip(REGRESSION_THETA[name].items(), factors, strict=False)}
-        point = {f"{key}_log__": np.log(value) for key, value in theta.items()}
-        x, _, covariance = dense(name, table, w, theta)
-        smoother, spread = gls(x, covariance)
-        # The twin is Gaussian in the coefficients, so its peak and curvature give its integral.
-        integral = (
-            theirs(point | {"coefficients": smoother @ table["price"]}) + np.linalg.slogdet(2 * np.pi * spread)[1] / 2
-        )
-        assert ours(point) == pytest.approx(integral + np.log(x[:, 1:].std(axis=0)).sum(), abs=0.01)
+        values = theta | {"intercept": 9.5 + factors[0] / 4, "effect": factors[1], "beta": np.array([factors[2] / 5])}
+        assert log_density(model, values) == pytest.approx(twin.log_density(values), abs=0.01)
 
 
 @pytest.mark.filterwarnings("ignore::spatialcausal.ConvergenceWarning")

@@ -10,7 +10,6 @@ import pytest
 from scipy import stats
 from scipy.spatial.distance import pdist
 
-from models.many_regions import many_regions
 from spatialcausal import border, confounding, regression, simulate
 
 MODELS = Path(__file__).parents[2] / "models"
@@ -74,7 +73,12 @@ def test_a_gaussian_card_states_the_builder_s_priors(name):
         for cell, median, log_sd in re.findall(r"\| (.*?) \| Log-normal: median (.*), log-sd ([\d.]+)", card(name))
         for parameter in re.findall(r"`(\w+)`", cell)
     }
-    assert set(stated) == {variable.name for variable in model.free_RVs}
+    flat = re.findall(r"`(\w+)`", " ".join(re.findall(r"\| (.*?) \| Flat", card(name))))
+    ridge = {"beta"} if "sigma_beta" in stated else set()
+    assert {*stated, *flat, *ridge} == {variable.name for variable in model.free_RVs}
+    for parameter in flat:
+        dims = model.named_vars_to_dims.get(parameter, ())
+        assert not np.any(log_prior(model, parameter, np.full([len(model.coords[dim]) for dim in dims], 1e3)))
     for parameter, prior in stated.items():
         value = prior.ppf(0.9)
         assert log_prior(model, parameter, value) == pytest.approx(prior.logpdf(value), abs=1e-6)
@@ -94,24 +98,6 @@ def test_the_confounding_cards_state_the_builder_s_scales():
     }
     for name, scale in scales.items():
         assert log_prior(model, name, 0.7) == pytest.approx(stats.halfnorm.logpdf(0.7, scale=scale))
-
-
-def test_many_regions_has_its_textbook_density():
-    districts, wide = simulate.areas(4, seed=1).assign(name=list("abcd")), 300.0
-    data = simulate.border_data(150, seed=1)
-    design = border.Regions(data, districts, column="name")
-    covariates = stats.zscore(data[["covariate"]].to_numpy(), ddof=0)
-    arrays = data["outcome"].to_numpy(), data.get_coordinates().to_numpy(), design.units["region"].to_numpy(str)
-    theta = {"lengthscale": 150, "sigma_spatial": 0.6, "sigma_noise": 0.3, "sigma_beta": 0.4}
-    point = {f"{name}_log__": np.log(value) for name, value in theta.items()}
-    fast, slow = (
-        model.compile_logp(mode="FAST_COMPILE")(point)
-        for model in (
-            border.many_regions("outcome ~ covariate", design),
-            many_regions(*arrays, covariates, intercept_sd=wide),
-        )
-    )
-    assert fast == pytest.approx(slow + 4 / 2 * np.log(2 * np.pi * wide**2), abs=0.01)
 
 
 @pytest.mark.tutorial
