@@ -23,11 +23,13 @@ def alone():
 
 
 @pytest.mark.parametrize(("backend", "workers"), [("threading", 3), ("loky", 2)])
+@pytest.mark.slow
 def test_the_number_of_workers_changes_nothing(alone, backend, workers):
     with joblib.parallel_config(backend, n_jobs=workers):
         assert results(alone[0]) == pytest.approx(alone[1], abs=1e-10)
 
 
+@pytest.mark.slow
 def test_the_same_calls_run_on_a_dask_cluster(alone):
     cluster = {"n_workers": 1, "threads_per_worker": 2, "host": "127.0.0.1", "dashboard_address": None}
     with Client(**cluster), joblib.parallel_config("dask"), get_task_stream() as tasks:

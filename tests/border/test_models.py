@@ -46,6 +46,7 @@ def test_default_priors_follow_the_units(border_fit):
     assert rescaled == pytest.approx(lates(border_fit[1])[:3], abs=0.004)
 
 
+@pytest.mark.slow
 def test_plain_pymc_runs_the_model(border_fit):
     model, ours = border_fit
     with model:

@@ -93,6 +93,7 @@ def test_each_option_has_its_textbook_density_and_posterior(name, options):
 
 
 @pytest.mark.parametrize("options", [{"separate": True}, {"cluster": "street", "trend": True}], ids=str)
+@pytest.mark.slow
 def test_the_options_converge_and_find_what_they_are_for(options, tmp_path):
     table, rng = houses(160).eval("street = 10 * north + x // 100"), np.random.default_rng(0)
     table["price"] += (

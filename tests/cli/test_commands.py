@@ -145,6 +145,7 @@ def test_labels_stay_text_in_the_report(command, tmp_path):
     assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
 
 
+@pytest.mark.slow
 def test_the_demo_runs_on_real_data_without_a_network(tmp_path, monkeypatch):
     monkeypatch.setattr(socket.socket, "connect", lambda *_: pytest.fail("the demo used the network"))
     result = run("demo", "--out", tmp_path)

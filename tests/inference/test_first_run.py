@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 GRADIENTS = """
 import hashlib
 import numpy as np
@@ -21,6 +23,7 @@ print(hashlib.sha256(np.array([function(start + step)[1] for step in steps])).he
 """
 
 
+@pytest.mark.slow
 def test_freshly_compiled_and_cached_loops_round_alike(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     first, second = (subprocess.check_output([sys.executable, "-c", GRADIENTS], env=environment) for _ in range(2))

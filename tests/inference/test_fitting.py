@@ -13,6 +13,7 @@ class Prior:
         return pm.Uniform(name, 0.1, 0.2)
 
 
+@pytest.mark.slow
 def test_overrides_fixed_values_and_additions_all_take_effect():
     priors = {"lengthscale": pm.LogNormal.dist(np.log(50), 0.01), "sigma_beta": Prior(), "sigma_noise": 0.25}
     with border.two_gp(FORMULA, border_design(), priors=priors) as model:
@@ -25,6 +26,7 @@ def test_overrides_fixed_values_and_additions_all_take_effect():
     assert posterior.attrs["likelihood_error"] < 0.01
 
 
+@pytest.mark.slow
 def test_a_posterior_pulled_beyond_the_table_is_followed_there():
     with border.two_gp(
         FORMULA, border_design(), kernel="se", priors={"lengthscale": pm.LogNormal.dist(6, 0.05)}

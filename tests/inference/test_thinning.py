@@ -14,6 +14,7 @@ def test_the_stored_values_are_bounded_until_only_a_hundred_draws_are_left():
     assert thinning.thinning(4000, 10**7) == 40
 
 
+@pytest.mark.slow
 def test_a_thinned_fit_is_the_whole_one_at_fewer_draws(confounding_fit, monkeypatch, tmp_path):
     _, model, whole = confounding_fit
     monkeypatch.setattr(thinning, "_MOST_VALUES", 8000 * 144 // 10)

@@ -176,6 +176,7 @@ def test_other_units_and_shifts(question):
 
 
 @questions_of_distance
+@pytest.mark.slow
 def test_default_priors_follow_the_units(question):
     def effect(table):
         if question == "border":
