@@ -10,7 +10,7 @@ FIGURES ?= overview wiggly_border power_plants new_york regression_simulation ne
 # A small fit of each kind, from file to report, and fast tests of what the fits rest on.
 QUICK := tests/one_fit_of_each_kind.py tests/gaussian/kernels tests/gaussian/solvers/test_exact.py \
 	tests/inputs/formulas tests/inputs/graphs/test_matrices.py tests/inputs/tables/test_text.py \
-	tests/inputs/geometry/test_column_names.py tests/simulate/test_fields.py \
+	tests/inputs/geometry/test_column_names.py tests/simulate/test_fields.py tests/families \
 	tests/interface/test_imports.py tests/interface/test_surface.py
 
 .PHONY: demo quick test test-slow test-lowest tutorials lint docs figures

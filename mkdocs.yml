@@ -52,4 +52,5 @@ nav:
       - docs/calibration.md
       - docs/performance.md
   - Develop:
+      - CONTRIBUTING.md
       - docs/architecture.md

@@ -9,6 +9,7 @@ from mkdocs.structure.files import File, Files
 ROOT = Path(__file__).parents[1]
 _SOURCES = (
     "README.md",
+    "CONTRIBUTING.md",
     "docs/*.md",
     "docs/*.css",
     "models/*.md",
