@@ -6,7 +6,7 @@ is a dense matrix and the parameters mix slowly as they stand, so this is for re
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pymc as pm
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from pytensor.tensor import TensorVariable
 
 Scales = Mapping[str, float]
-Scalar = TensorVariable | float
+Scalar: TypeAlias = TensorVariable | float
 
 
 def plain_model(
