@@ -41,6 +41,8 @@ def log_density(model, values):
 class Twin:
     """Every method takes `values`, a dictionary with a value for each of the twin's variables in their own units."""
 
+    mode = "FAST_COMPILE"  # which suits a few calls
+
     def __init__(self, model, y):
         self.model = pm.model.transform.conditioning.remove_value_transforms(model)
         self.y = y
@@ -49,7 +51,7 @@ class Twin:
     def function(self, outputs):
         outputs = self.model.replace_rvs_by_values(outputs)
         inputs = self.model.value_vars
-        call = self.model.compile_fn(outputs, inputs=inputs, mode="FAST_COMPILE", on_unused_input="ignore")
+        call = self.model.compile_fn(outputs, inputs=inputs, mode=self.mode, on_unused_input="ignore")
         return lambda values: call({name: values[name] for name in self.names})
 
     @cached_property
