@@ -21,13 +21,16 @@ from matplotlib.figure import Figure
 from scipy import linalg, sparse
 
 from analyses.output import ROOT, save_figure, save_table, with_sd
+from analyses.reused_sampler import confounding_recipe, in_latent_coordinates
 from spatialcausal import confounding
 from spatialcausal.arrays import Array
-from spatialcausal.confounding.constants import graph_constants
-from spatialcausal.confounding.preparation import prepare
+from spatialcausal.confounding.area_model import AreaModel
+from spatialcausal.confounding.data.preparation import OutcomeOptions, prepare
+from spatialcausal.confounding.priors.scales import prior_scales
+from spatialcausal.confounding.rough_fit import rough_fit
+from spatialcausal.confounding.sampling.latent_data import default_layout, latent_data
 from spatialcausal.confounding.spec import ConfoundingSpec
-from spatialcausal.confounding.study import Study
-from spatialcausal.inference.recipe import recipe_of
+from spatialcausal.confounding.variants import SPATIAL
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.stack import mixing
 from spatialcausal.plotting import BLUE, ORANGE
@@ -97,7 +100,7 @@ def compiled(estimator: str, nonlinear: bool) -> tuple[Any, Any]:
     else:
         builder = confounding.affine_car if variant.startswith("affine") else confounding.spatial_car
         model = builder("deaths ~ w", design, restricted=variant.endswith("-rs"), **options)
-    return nutpie.compile_pymc_model(model), recipe_of(model)
+    return nutpie.compile_pymc_model(in_latent_coordinates(model).model), confounding_recipe(model)
 
 
 def sample(sampler: Any, names: list[str], seed: int, **settings: Any) -> tuple[xr.Dataset, float]:
@@ -115,16 +118,18 @@ def sample(sampler: Any, names: list[str], seed: int, **settings: Any) -> tuple[
 def estimate(data: Record[ConfoundingSpec], estimator: str, nonlinear: bool, seed: int) -> dict[str, Any]:
     """Two short chains, and if they fail the check, two longer ones with smaller steps."""
     sampler, recipe = compiled(estimator, nonlinear)
-    study = Study(data.with_spec(recipe.record.spec))
-    constants = graph_constants(study, recipe.rule, paper="default" not in estimator, own_effect=False)
-    sampler = sampler.with_data(**{name: constants[name] for name in sampler.shared_data})
+    areas = AreaModel(data.with_spec(recipe.record.spec))
+    rough = rough_fit(areas, own_effect=False)
+    scales = prior_scales(areas, rough, paper="default" not in estimator)
+    shared = latent_data(areas, rough, scales, recipe.blueprint.rule, default_layout(areas, scales)).shared
+    sampler = sampler.with_data(**{name: shared[name] for name in sampler.shared_data if name in shared})
     names = ["effect", *["intercept", "beta", "confounder", "spline"] * nonlinear]
     for draws, tune, accept in ((250, 130, 0.8), (550, 200, 0.92)):
         posterior, diverged = sample(sampler, names, seed + 1, draws=draws, tune=tune, target_accept=accept)
         r_hat, ess = (float(x["effect"]) for x in mixing(posterior[["effect"]]))
         if converged := r_hat <= 1.05 and ess >= 100 and diverged <= 0.01:
             break
-    fitted = Study(study.record.with_groups(posterior=posterior))
+    fitted = AreaModel(areas.record.with_groups(posterior=posterior))
     effect = fitted.record.flat("effect")
     lower, upper = np.quantile(effect, [0.025, 0.975])
     result = {"mean": effect.mean(), "covers": lower < 1 < upper, "converged": converged, "ess": ess}
@@ -139,8 +144,7 @@ def run_batch(estimator: str, mechanism: int, first: int) -> pd.DataFrame:
     rows = []
     for replicate in range(first, first + BATCH):
         design = confounding.Design(simulate(mechanism, replicate), "z", neighbors=LINE)
-        absent: dict[str, Any] = dict.fromkeys(["expected", "trials", "censored_below", "exposure_transform"])
-        data = prepare("deaths ~ w", design, spatial=True, family="poisson", **absent)
+        data = prepare("deaths ~ w", design, SPATIAL, OutcomeOptions("poisson"))
         labels = {"mechanism": mechanism, "replicate": replicate, "estimator": estimator}
         rows.append(labels | estimate(data, estimator, mechanism == NONLINEAR, replicate))
     return pd.DataFrame(rows)

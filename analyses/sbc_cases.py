@@ -12,17 +12,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pymc as pm
-from pytensor.compile import SharedVariable
-from pytensor.graph import ancestors
 from scipy import linalg, special
 
 import spatialcausal as sc
+from analyses.reused_sampler import ReusedSampler, in_latent_coordinates
 from spatialcausal import border, confounding, regression, simulate
 from spatialcausal.arrays import Array
-from spatialcausal.confounding.joint import GAMMA_SD
-from spatialcausal.confounding.shortcut import density
-from spatialcausal.inference.recipe import Settings, recipe_of
-from spatialcausal.inference.sampling.flat_model import FlatModel, VectorFunction
+from spatialcausal.confounding.sampling.joint import GAMMA_SD
+from spatialcausal.inference.recipe import Settings
 
 # Given the number of draws: the truth and one chain by quantity, and the number of divergences.
 Fitted = tuple[dict[str, float], dict[str, Array], int]
@@ -168,13 +165,8 @@ def _area_model(variant: str, family: str, data: pd.DataFrame, names: Iterable[s
 
 
 @cache
-def _compiled(variant: str, family: str) -> tuple[FlatModel, VectorFunction, list[SharedVariable]]:
-    """What `fit` would compile, and the variables through which it reads the data."""
-    model = _area_model(variant, family, *_areas(variant, family, np.random.default_rng(0)))
-    recipe: Any = recipe_of(model)
-    graph = ancestors(model.basic_RVs + model.deterministics)
-    shared = [x for x in graph if isinstance(x, SharedVariable) and x.name in recipe.constants]
-    return FlatModel(model, {}), recipe.shortcut.compile(model), shared
+def _sampler(variant: str, family: str) -> ReusedSampler:
+    return ReusedSampler(_area_model(variant, family, *_areas(variant, family, np.random.default_rng(0))))
 
 
 def confounding_case(variant: str, family: str, rng: np.random.Generator) -> Fitter:
@@ -184,17 +176,14 @@ def confounding_case(variant: str, family: str, rng: np.random.Generator) -> Fit
     the mean exposure, which is wide enough to count as flat.
     """
     data, truth = _areas(variant, family, rng)
-    recipe: Any = recipe_of(_area_model(variant, family, data, truth))
-    constants = recipe.constants
-    constants["prior_mean"][:], constants["prior_sd"][:] = 0, COEFFICIENT_SD
-    constants["numbers"][GAMMA_SD] = GAMMA_PRIOR_SD
-    flat, head, shared = _compiled(variant, family)
+    latent = in_latent_coordinates(_area_model(variant, family, data, truth)).data
+    latent.constants.prior_mean[:] = 0
+    latent.constants.prior_sd[:] = COEFFICIENT_SD
+    latent.constants.numbers[GAMMA_SD] = GAMMA_PRIOR_SD
 
     def fitter(draws: int) -> Fitted:
-        for variable in shared:
-            variable.set_value(constants[str(variable.name)])
         settings = Settings(draws, None, 1, int(rng.integers(2**31)), TARGET_ACCEPT)
-        groups = flat.sample(settings, tune=2 * TUNE, target_accept=TARGET_ACCEPT, density=density(head, constants))
+        groups = _sampler(variant, family).sample(latent, settings, tune=2 * TUNE, target_accept=TARGET_ACCEPT)
         return _read(groups, truth)
 
     return fitter

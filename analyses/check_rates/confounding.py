@@ -1,6 +1,6 @@
 """Clean and faulty data sets for the checks of a confounding fit.
 
-Each scenario is compiled once. Its graph holds the data as shared variables, so later seeds only replace those.
+Each scenario is compiled once, and later seeds only replace its data.
 """
 
 from collections.abc import Callable
@@ -9,17 +9,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 import pymc as pm
-from pytensor.compile import SharedVariable
-from pytensor.graph import ancestors
 from scipy import sparse
 
+from analyses.reused_sampler import ReusedSampler, confounding_recipe, in_latent_coordinates
 from spatialcausal import confounding
-from spatialcausal.confounding.fitting import ConfoundingRecipe
-from spatialcausal.confounding.shortcut import density
-from spatialcausal.inference.recipe import Settings, recipe_of
-from spatialcausal.inference.sampling.flat_model import FlatModel, VectorFunction
+from spatialcausal.inference.recipe import Settings
 from spatialcausal.inference.stack import ArvizData
-from spatialcausal.inference.thinning import GROUP as THINNED
 from spatialcausal.simulate import confounding_data
 
 SIDE = 14
@@ -39,29 +34,14 @@ class Scenario:
         self._build = build
 
     @cached_property
-    def _compiled(self) -> tuple[FlatModel, VectorFunction, list[SharedVariable]]:
-        model = self._build(np.random.default_rng(0))
-        graph = ancestors([model.logp(), *model.deterministics])
-        shared = [variable for variable in graph if isinstance(variable, SharedVariable)]
-        return FlatModel(model, {}), _recipe(model).shortcut.compile(model), shared
+    def _sampler(self) -> ReusedSampler:
+        return ReusedSampler(self._build(np.random.default_rng(0)))
 
     def __call__(self, seed: int) -> ArvizData:
-        flat, head, shared = self._compiled
         model = self._build(np.random.default_rng(seed))
-        recipe = _recipe(model)
-        for variable in shared:
-            if variable.name in recipe.constants:
-                variable.set_value(recipe.constants[variable.name])
         settings = Settings(draws=_DRAWS, tune=_TUNE, chains=2, seed=seed, target_accept=0.8)
-        groups = flat.sample(settings, tune=_TUNE, target_accept=0.8, density=density(head, recipe.constants))
-        del groups[THINNED]
-        return recipe.adopt(model, groups, seed, {}).to_arviz()
-
-
-def _recipe(model: pm.Model) -> ConfoundingRecipe:
-    recipe = recipe_of(model)
-    assert isinstance(recipe, ConfoundingRecipe)
-    return recipe
+        groups = self._sampler.sample(in_latent_coordinates(model).data, settings, tune=_TUNE, target_accept=0.8)
+        return confounding_recipe(model).adopt(model, groups, seed, {}).to_arviz()
 
 
 def _design(data: pd.DataFrame) -> confounding.Design:
@@ -148,6 +128,18 @@ def _separated(rng: np.random.Generator) -> pm.Model:
     return confounding.nonspatial(FORMULA, _design(data))
 
 
+def _unreported(rng: np.random.Generator) -> pm.Model:
+    data = _areas(rng, "poisson")
+    data["outcome"] = data["outcome"].mask(rng.random(AREAS) < 0.1, 0)
+    return confounding.nonspatial(FORMULA, _design(data), expected="expected")
+
+
+def _skewed(rng: np.random.Generator) -> pm.Model:
+    data = _areas(rng, "gaussian")
+    data["outcome"] += rng.lognormal(0, 0.7, AREAS)
+    return confounding.nonspatial(FORMULA, _design(data), family="gaussian")
+
+
 COUNTS = "Poisson counts, suppressed below 10"
 CONFOUNDED_COUNTS = "Poisson counts with a CAR confounder, affine-rs"
 PROPORTIONS = "binomial counts"
@@ -160,6 +152,8 @@ GROWING_NOISE = "noise that grows with the exposure, with a CAR confounder"
 LARGE_UNITS = "published priors on an outcome with an effect of 300"
 TIGHT_PRIOR = "a Normal(0, 0.03) prior on an effect of 0.3"
 SEPARATED = "no cases among the exposed"
+UNREPORTED = "a tenth of the counts recorded as 0"
+SKEWED = "log-normal noise, fitted as Gaussian"
 
 SCENARIOS: dict[str, Callable[[int], ArvizData]] = {
     COUNTS: Scenario(_suppressed_counts("poisson")),
@@ -174,6 +168,8 @@ SCENARIOS: dict[str, Callable[[int], ArvizData]] = {
     LARGE_UNITS: Scenario(_large_units),
     TIGHT_PRIOR: Scenario(_tight_prior),
     SEPARATED: Scenario(_separated),
+    UNREPORTED: Scenario(_unreported),
+    SKEWED: Scenario(_skewed),
 }
 
 PAIRS: list[tuple[str, str, str]] = [
@@ -185,4 +181,10 @@ PAIRS: list[tuple[str, str, str]] = [
     ("Influence of the priors", MEASUREMENTS, LARGE_UNITS),
     ("Influence of the priors", CONFOUNDED_COUNTS, TIGHT_PRIOR),
     ("Influence of the priors", COUNTS, SEPARATED),
+    ("Prior sensitivity", MEASUREMENTS, LARGE_UNITS),
+    ("Prior sensitivity", CONFOUNDED_COUNTS, TIGHT_PRIOR),
+    ("Prior sensitivity", COUNTS, SEPARATED),
+    ("Predictive check", COUNTS, UNREPORTED),
+    ("Predictive check", CONFOUNDED_COUNTS, UNREPORTED),
+    ("Predictive check", MEASUREMENTS, SKEWED),
 ]

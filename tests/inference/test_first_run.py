@@ -10,14 +10,14 @@ GRADIENTS = """
 import hashlib
 import numpy as np
 import spatialcausal as sc
-from spatialcausal.confounding.shortcut import density
+from spatialcausal.confounding.sampling.compiled_posterior import compile_head, density
 from spatialcausal.inference.sampling.flat_model import FlatModel
 from spatialcausal.inference.recipe import recipe_of
 
 design = sc.confounding.Design(sc.simulate.confounding_data(300, seed=1), "exposure", crs="planar")
 model = sc.confounding.affine_car("outcome ~ covariate", design, expected="expected")
-recipe = recipe_of(model)
-function, start = density(recipe.shortcut.compile(model), recipe.constants), FlatModel(model, {}).start
+latent = recipe_of(model).in_latent_coordinates(model)
+function, start = density(compile_head(latent), latent.data), FlatModel(latent.model, {}).start
 steps = np.random.default_rng(0).normal(0, 0.1, (500, len(start)))
 print(hashlib.sha256(np.array([function(start + step)[1] for step in steps])).hexdigest())
 """

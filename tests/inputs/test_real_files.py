@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 import spatialcausal as sc
 from spatialcausal.cli import app
 from spatialcausal.cli.demo import bundled
-from spatialcausal.confounding.likelihoods import CENSORED
+from spatialcausal.families import CENSORED
 
 
 @pytest.fixture

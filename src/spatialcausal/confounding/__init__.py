@@ -1,12 +1,8 @@
 """What if a spatial confounder was never measured? After Schnell and Papadogeorgou (2020)."""
 
-from spatialcausal.confounding.design import Design
-from spatialcausal.confounding.diagnostics import checks
-from spatialcausal.confounding.models import affine_car, nonspatial, spatial_car
-from spatialcausal.confounding.plots import plot_comparison, plot_confounder, plot_effect, plot_exposure_response
-from spatialcausal.confounding.predictive import with_log_likelihood, with_posterior_predictive
-from spatialcausal.confounding.reml import point_estimate
-from spatialcausal.confounding.results import (
+from spatialcausal.confounding.data.design import Design
+from spatialcausal.confounding.diagnostics.checklist import checks
+from spatialcausal.confounding.estimates.effects import (
     compare,
     confounder,
     confounder_summary,
@@ -14,6 +10,10 @@ from spatialcausal.confounding.results import (
     exposure_response,
     summary,
 )
+from spatialcausal.confounding.estimates.predictive import with_log_likelihood, with_posterior_predictive
+from spatialcausal.confounding.estimates.reml import point_estimate
+from spatialcausal.confounding.models import affine_car, nonspatial, spatial_car
+from spatialcausal.confounding.plots import plot_comparison, plot_confounder, plot_effect, plot_exposure_response
 from spatialcausal.confounding.splines import Spline
 
 __all__ = [

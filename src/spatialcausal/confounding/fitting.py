@@ -1,5 +1,6 @@
 """Sampling a confounding model, and checking its one approximation."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -7,13 +8,22 @@ import pymc as pm
 import xarray as xr
 
 from spatialcausal.arrays import Array
-from spatialcausal.confounding.prior_densities import tabulate
-from spatialcausal.confounding.shortcut import Shortcut, density
+from spatialcausal.confounding.area_model import AreaModel
+from spatialcausal.confounding.priors.densities import own_prior_names, tabulate
+from spatialcausal.confounding.sampling.compiled_posterior import compile_head, density
+from spatialcausal.confounding.sampling.latent_data import SpectralRule
+from spatialcausal.confounding.sampling.latent_model import LATENT, LatentModel, latent_model
 from spatialcausal.confounding.spec import ConfoundingSpec
-from spatialcausal.confounding.study import Study
-from spatialcausal.gaussian.algebra.graph_spectrum import neighbor_counts
+from spatialcausal.confounding.variables.building import Blueprint
+from spatialcausal.confounding.variables.changes import (
+    PER_AREA,
+    require_fittable,
+    require_plain_interventions,
+    require_possible,
+)
+from spatialcausal.errors import InputError, listing, warn
 from spatialcausal.gaussian.algebra.sparse_cholesky import SparseCholesky
-from spatialcausal.inference.priors import Priors
+from spatialcausal.inference.interventions import as_constant_draws, held_values, with_held
 from spatialcausal.inference.recipe import Recipe, Settings
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.sampling.flat_model import FlatModel
@@ -28,75 +38,132 @@ _LARGE_GRAPH = 1000  # areas. Smaller graphs say less about rho, so they need mo
 _HUGE_GRAPH = 30_000  # areas. Here each draw takes a good part of a second, and nearly each one is effective.
 _TOLERANCE = 0.01
 _BYTES_PER_AREA = 15_000  # for the sparse factorisations and the sampler
-_LARGE = ("latent", "confounder", "latent_exposure")
+_BYTES_PER_KEPT_VALUE = 30
+_COEFFICIENTS = ("effect", "intercept", "beta", "spline", "gamma_intercept", "gamma")
 
 
 def require_room(areas: int, bytes_for_draws: float = 0) -> None:
-    way_out = f"Use {'fewer draws, or ' * bool(bytes_for_draws)}fewer and larger areas."
+    way_out = "Use fewer draws, or fewer and larger areas." if bytes_for_draws else "Use fewer and larger areas."
     require_memory(areas * _BYTES_PER_AREA + bytes_for_draws, f"A confounder for {areas:,} areas", way_out)
 
 
 class ConfoundingRecipe(Recipe[ConfoundingSpec]):
-    def __init__(
-        self,
-        record: Record[ConfoundingSpec],
-        rule: tuple[Array, Array] | None,
-        constants: dict[str, Array],
-        shortcut: Shortcut,
-        priors: Priors,
-    ) -> None:
+    reserved = (LATENT,)
+
+    def __init__(self, record: Record[ConfoundingSpec], blueprint: Blueprint) -> None:
         super().__init__(record)
-        self.priors = priors
-        self.rule, self.constants, self.shortcut = rule, constants, shortcut
-        delicate = Study(record).affine and len(record.outcome) < _LARGE_GRAPH
-        self.draws, self._tune, self._target_accept = (2000, 300, 0.9) if delicate else (1000, 300, 0.8)
-        if rule is not None and len(record.outcome) > _HUGE_GRAPH:
-            self.draws, self._tune = 400, 150
+        self.blueprint = blueprint
+        areas = blueprint.areas
+        self._tune = 300
+        self._target_accept = 0.8
+        if areas.variant.correlated and areas.count < _LARGE_GRAPH:
+            self.draws = 2000
+            self._target_accept = 0.9
+        if areas.variant.has_confounder and areas.count > _HUGE_GRAPH:
+            self.draws = 400
+            self._tune = 150
+
+    @property
+    def holdable(self) -> list[str]:
+        names = [*self.record.spec.hyperparameters, *_COEFFICIENTS, *self.blueprint.areas.beta_names]
+        return [name for name in names if name in self.blueprint.variables]
+
+    def held(self, model: pm.Model) -> dict[str, Array]:
+        """The values that this model holds, once it is known that a fit can describe it."""
+        require_fittable(model, self.blueprint)
+        held = held_values(model, self.holdable)
+        require_possible(held, self.record.spec.hyperparameters)
+        return held
+
+    def in_latent_coordinates(self, model: pm.Model) -> LatentModel | None:
+        return latent_model(model, self.blueprint)
 
     def sample(self, model: pm.Model, settings: Settings) -> Record[ConfoundingSpec]:
-        areas, count = len(self.record.outcome), settings.chains * settings.draws
-        every = thinning(count, areas) if self.rule is not None else 1
-        running = min(settings.chains, thread_count()) * (settings.draws + (settings.tune or self._tune))
-        if self.rule is not None:
-            require_room(areas, 30 * areas * count / every + trace_bytes(areas, running))
+        held = self.held(model)
+        every = self._room_for_draws(settings)
         with step("Compiling the model"):
-            fast = density(self.shortcut.compile(model), self.constants) if self.shortcut.applies(model) else None
-            flat = FlatModel(model, {})
+            latent = self.in_latent_coordinates(model)
+            fast = density(compile_head(latent), latent.data) if latent and latent.is_separable else None
+            flat = FlatModel(latent.model if latent else model, {})
         groups = flat.sample(
             settings,
             tune=self._tune,
             target_accept=self._target_accept,
             density=fast,
-            large=_LARGE if self.rule is not None else (),
+            large=(LATENT, *PER_AREA),
             every=every,
         )
-        large = groups.pop(THINNED)
+        per_area = groups.pop(THINNED).drop_vars(LATENT, errors="ignore")
+        groups["posterior"] = as_constant_draws(groups["posterior"], held, model)
         if every == 1:
-            return self.adopt(model, groups | {"posterior": groups["posterior"].merge(large)}, settings.seed, {})
-        record = self.adopt(model, groups | {THINNED: large.drop_vars("latent")}, settings.seed, {})
+            return self.adopt(model, groups | {"posterior": groups["posterior"].merge(per_area)}, settings.seed, held)
+        record = self.adopt(model, groups | {THINNED: per_area}, settings.seed, held)
         note = f"Each area's confounder was kept at one draw in {every}, and everything else at all of them."
         return record.with_note(note)
 
-    def adopt(self, model: pm.Model, groups: dict[str, xr.Dataset], seed: int, held: object) -> Record[ConfoundingSpec]:
-        record = Record({**groups, **self.record.groups}, self.record.spec)
-        own = {name: tabulate(self.priors.log_density(name), record.flat(name)) for name in self.priors.samples}
-        record = record.with_spec(replace(record.spec, seed=seed, own_priors=own))
-        if self.rule is None:
+    def _room_for_draws(self, settings: Settings) -> int:
+        """The step between the draws at which each area's values are kept, if even those fit in memory."""
+        areas = self.blueprint.areas
+        if not areas.variant.has_confounder:
+            return 1
+        draws = settings.chains * settings.draws
+        every = thinning(draws, areas.count)
+        running = min(settings.chains, thread_count()) * (settings.draws + (settings.tune or self._tune))
+        kept = _BYTES_PER_KEPT_VALUE * areas.count * draws / every
+        require_room(areas.count, kept + trace_bytes(areas.count, running))
+        return every
+
+    def adopt(
+        self, model: pm.Model, groups: dict[str, xr.Dataset], seed: int, held: Mapping[str, Array]
+    ) -> Record[ConfoundingSpec]:
+        self._require_complete(groups)
+        spec = replace(with_held(self.record.spec, held), seed=seed)
+        areas = AreaModel(Record({**groups, **self.record.groups}, spec))
+        log_density = self.blueprint.priors.log_density
+        own = {name: tabulate(log_density(name), areas.draws_of(name)) for name in own_prior_names(areas)}
+        record = areas.record.with_spec(replace(spec, own_priors=own))
+        if areas.variant.restricted:
+            record = _with_broken_restriction_noted(record)
+        if self.blueprint.rule is None:
             return record
-        return record.with_error("log_determinant", log_determinant_error(Study(record), self.rule), _TOLERANCE)
+        return record.with_error("log_determinant", log_determinant_error(areas, self.blueprint.rule), _TOLERANCE)
+
+    def _require_complete(self, groups: Mapping[str, xr.Dataset]) -> None:
+        drawn = {str(name) for group in ("posterior", THINNED) for name in groups.get(group, ())}
+        require_plain_interventions(drawn, self.blueprint)
+        needed = [name for name in (*_COEFFICIENTS, *PER_AREA) if name in self.blueprint.variables]
+        missing = [name for name in needed if name not in drawn]
+        if missing:
+            raise InputError(
+                f"The posterior has no draws of {listing(missing)}, which the results need. Sample every variable, "
+                "and hold none of those that have a value for each area."
+            )
 
 
-def log_determinant_error(study: Study, rule: tuple[Array, Array]) -> float:
-    """The spectral rule against a direct factorisation, at the draws nearest the edges of the valid region."""
+def _with_broken_restriction_noted(record: Record[ConfoundingSpec]) -> Record[ConfoundingSpec]:
+    broken = np.mean(record.flat("phi_z") > record.flat("phi_u"))
+    if not broken:
+        return record
+    note = (
+        f"pm.do on phi_z removes the restriction phi_z < phi_u, and {broken:.1%} of the draws break it. To keep the "
+        "restriction, use pm.observe or give the value in priors."
+    )
+    warn(note)
+    return record.with_note(note)
+
+
+def log_determinant_error(areas: AreaModel, rule: SpectralRule) -> float:
+    """The error in the log density: half that of the spectral rule's log|P|, against a direct factorisation.
+
+    It is the worst among the first draw and those nearest the edges of the valid region.
+    """
     nodes, weights = rule
-    theta = study.theta_draws()
-    phi_u, phi_z, rho = theta[:, 2:].T[..., None]
+    dependence = areas.theta_draws()[:, 2:]
+    phi_u, phi_z, rho = dependence.T[..., None]
     factors = (1 - phi_u * nodes) * (1 - phi_z * nodes) - rho**2
-    constant = 2 * np.log(neighbor_counts(study.adjacency)).sum()
-    errors = [
-        SparseCholesky(study.precision(np.array([1, 1, *theta[i, 2:]]))).log_determinant
-        - constant
-        - weights @ np.log(factors[i])
-        for i in {0, factors[:, 0].argmin(), factors[:, -1].argmin(), np.abs(rho).argmax()}
-    ]
+    constant = 2 * np.log(areas.neighbor_counts).sum()
+    errors = []
+    for draw in {0, factors[:, 0].argmin(), factors[:, -1].argmin(), np.abs(rho).argmax()}:
+        exact = SparseCholesky(areas.precision(np.array([1, 1, *dependence[draw]]))).log_determinant
+        errors.append(exact - constant - weights @ np.log(factors[draw]))
     return float(np.abs(errors).max() / 2)

@@ -1,13 +1,14 @@
 """Builders of confounding models (Schnell and Papadogeorgou 2020)."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from spatialcausal.confounding.constants import graph_constants
-from spatialcausal.confounding.design import Design
-from spatialcausal.confounding.preparation import Transform, prepare
+from spatialcausal.confounding.area_model import AreaModel
+from spatialcausal.confounding.data.design import Design
+from spatialcausal.confounding.data.preparation import OutcomeOptions, Transform, prepare
+from spatialcausal.confounding.priors.scales import PriorScales
 from spatialcausal.confounding.splines import Spline
-from spatialcausal.confounding.study import Study
+from spatialcausal.confounding.variants import AFFINE, AFFINE_RS, NONSPATIAL, SPATIAL, SPATIAL_RS, Variant
 from spatialcausal.errors import InputError
 from spatialcausal.gaussian.algebra.graph_spectrum import spectral_rule
 
@@ -45,11 +46,13 @@ def affine_car(
         exposure_transform: "log", or a function, to make the exposure more nearly normal in the joint model.
             The outcome still uses the raw exposure.
         spline: A `Spline`, for an effect that is not linear. `effect` is then the average slope.
-        priors: "published", or a dictionary that gives parameters a distribution or a fixed value. Priors on
-            `phi_u`, `phi_z` and `rho` are truncated to the values that give a valid model.
+        priors: "published", or a dictionary that gives parameters a distribution or a fixed value. Its keys are the
+            hyperparameters, "effect", "intercept", "beta" for every covariate and "beta[NAME]" for one, in the
+            units of `summary`. Priors on `phi_u`, `phi_z` and `rho` are truncated to the values that give a valid
+            model.
     """
-    outcome = {"family": family, "expected": expected, "trials": trials, "censored_below": censored_below}
-    return _build("affine" + "-rs" * restricted, formula, design, outcome, exposure_transform, spline, priors)
+    outcome = OutcomeOptions(family, expected, trials, censored_below)
+    return _build(AFFINE_RS if restricted else AFFINE, formula, design, outcome, exposure_transform, spline, priors)
 
 
 def spatial_car(
@@ -69,8 +72,8 @@ def spatial_car(
 
     The arguments are those of `affine_car`. The exposure is modelled only if `restricted` (spatial-rs).
     """
-    outcome = {"family": family, "expected": expected, "trials": trials, "censored_below": censored_below}
-    return _build("spatial" + "-rs" * restricted, formula, design, outcome, exposure_transform, spline, priors)
+    outcome = OutcomeOptions(family, expected, trials, censored_below)
+    return _build(SPATIAL_RS if restricted else SPATIAL, formula, design, outcome, exposure_transform, spline, priors)
 
 
 def nonspatial(
@@ -85,45 +88,43 @@ def nonspatial(
     priors: "PriorSpec" = None,
 ) -> "pm.Model":
     """An ordinary regression with no confounder, for comparison. The arguments are those of `affine_car`."""
-    outcome = {"family": family, "expected": expected, "trials": trials, "censored_below": censored_below}
-    return _build("nonspatial", formula, design, outcome, None, spline, priors)
+    outcome = OutcomeOptions(family, expected, trials, censored_below)
+    return _build(NONSPATIAL, formula, design, outcome, None, spline, priors)
 
 
 def _build(
-    variant: str,
+    variant: Variant,
     formula: str,
     design: Design,
-    outcome: dict[str, Any],
+    outcome: OutcomeOptions,
     transform: Transform,
     spline: Spline | None,
-    spec: "PriorSpec",
+    given_priors: "PriorSpec",
 ) -> "pm.Model":
     # PyMC takes seconds to import, and reading a saved fit does not need it.
     from spatialcausal.confounding.fitting import ConfoundingRecipe, require_room
-    from spatialcausal.confounding.graph import build_graph
-    from spatialcausal.confounding.hyperpriors import PRESETS, parameter_names
+    from spatialcausal.confounding.priors.hyperpriors import PRESETS, hyperparameter_names
+    from spatialcausal.confounding.variables.building import build_model
+    from spatialcausal.confounding.variables.coefficients import coefficient_keys, with_each_beta
     from spatialcausal.inference.priors import Priors
 
     if not isinstance(spline, Spline | None):
         raise InputError(f"spline must be a Spline, such as Spline(knots=10), or None; got {spline!r}.")
-    record = prepare(formula, design, spatial=variant != "nonspatial", exposure_transform=transform, **outcome)
-    study = Study(record.with_spec(replace(record.spec, model=variant, spline=spline)))
-    names = parameter_names(study)
-    priors = Priors(spec, names + ["effect"] * (spline is None), PRESETS)
-    if study.has_confounder:
-        require_room(len(record.outcome))
-    rule = spectral_rule(study.adjacency) if study.has_confounder else None
-    constants = graph_constants(study, rule, paper=priors.preset != "default", own_effect="effect" in priors.overrides)
-    model, shortcut = build_graph(study, priors, constants)
-    descriptions = {
-        "intercept": f"normal, mean {constants['prior_mean'][0]:.3g}, sd {constants['prior_sd'][0]:.3g}",
-        "coefficients, per sd of their column": f"normal, mean 0, sd {constants['prior_sd'][0]:.3g}",
-    }
-    if study.models_exposure:
-        descriptions["the exposure's coefficients, likewise"] = f"normal, mean 0, sd {constants['gamma_sd']:.3g}"
-    described = replace(
-        study.record.spec,
-        priors=priors.descriptions | descriptions,
+    record = prepare(formula, design, variant, outcome, transform)
+    spec = replace(record.spec, spline=spline)
+    areas = AreaModel(record.with_spec(spec))
+    names = hyperparameter_names(areas)
+    priors = Priors(with_each_beta(given_priors, spec.covariates), names + coefficient_keys(areas), PRESETS)
+    rule = None
+    if variant.has_confounder:
+        require_room(areas.count)
+        rule = spectral_rule(areas.adjacency)
+    model, blueprint = build_model(areas, priors, rule)
+
+    defaults = _coefficient_priors(blueprint.scales, variant)
+    spec = replace(
+        spec,
+        priors=priors.descriptions | {key: words for key, words in defaults.items() if key not in priors.overrides},
         preset=priors.preset,
         fixed=priors.fixed,
         rho_prior=priors.samples["rho"].tolist() if "rho" in priors.samples else None,
@@ -131,4 +132,14 @@ def _build(
         hyperparameters=names,
         monitored=["effect", "intercept", *names],
     )
-    return ConfoundingRecipe(record.with_spec(described), rule, constants, shortcut, priors).leave_on(model)
+    return ConfoundingRecipe(record.with_spec(spec), blueprint).leave_on(model)
+
+
+def _coefficient_priors(scales: PriorScales, variant: Variant) -> dict[str, str]:
+    words = {
+        "intercept": f"normal, mean {scales.centre:.3g}, sd {scales.coefficient_sd:.3g}",
+        "coefficients, per sd of their column": f"normal, mean 0, sd {scales.coefficient_sd:.3g}",
+    }
+    if variant.models_exposure:
+        words["the exposure's coefficients, likewise"] = f"normal, mean 0, sd {scales.gamma_sd:.3g}"
+    return words

@@ -8,47 +8,62 @@ from matplotlib.axes import Axes
 
 from spatialcausal import plotting
 from spatialcausal.arrays import Array
-from spatialcausal.confounding import results
+from spatialcausal.confounding.area_model import AreaModel
+from spatialcausal.confounding.estimates import effects
 from spatialcausal.confounding.spec import ConfoundingSpec
-from spatialcausal.confounding.study import Study
 from spatialcausal.inference.comparison import Fits, named
 from spatialcausal.inference.record import flatten
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.summaries import tails
 
-
-def _link_scale(study: Study) -> str:
-    prefix = {"gaussian": "", "binomial": "log odds of "}.get(study.outcome.family, "log rate of ")
-    return prefix + study.record.spec.outcome
+_MOST_ON_A_LINEAR_AXIS = 100  # for counts, which then span orders of magnitude
 
 
-def effect_label(study: Study, per: str, ratio: bool) -> str:
-    spec = study.record.spec
-    what = f"{str(study.outcome.ratio_name).replace('_', ' ').capitalize()} of {spec.outcome}"
-    return plotting.text(f"{what if ratio else f'Change in {_link_scale(study)}'}\nper {per} of {spec.exposure}")
+def _link_scale(areas: AreaModel) -> str:
+    return areas.family.link.scale_of(areas.record.spec.outcome)
+
+
+def _no_effect(ratio: bool) -> float:
+    return 1.0 if ratio else 0.0
+
+
+def effect_label(areas: AreaModel, per: str, ratio: bool) -> str:
+    spec = areas.record.spec
+    ratio_name = areas.family.link.ratio_name
+    if ratio and ratio_name:
+        what = f"{ratio_name.replace('_', ' ').capitalize()} of {spec.outcome}"
+    else:
+        what = f"Change in {_link_scale(areas)}"
+    return plotting.text(f"{what}\nper {per} of {spec.exposure}")
 
 
 def plot_effect(
     idata: ArvizData, *, per: str = "unit", ratio: bool = False, prob: float = 0.95, ax: Axes | None = None
 ) -> Axes:
     """The posterior of the effect. `per` and `ratio` are as for `effect`."""
-    draws = flatten(results.effect(idata, per=per, ratio=ratio))
-    return plotting.posterior(draws, effect_label(Study.read(idata), per, ratio), prob, ax, reference=float(ratio))
+    draws = flatten(effects.effect(idata, per=per, ratio=ratio))
+    label = effect_label(AreaModel.read(idata), per, ratio)
+    return plotting.posterior(draws, label, prob, ax, reference=_no_effect(ratio))
 
 
 def plot_comparison(
     fits: Fits, *, per: str = "unit", ratio: bool = False, prob: float = 0.95, ax: Axes | None = None
 ) -> Axes:
     """A forest plot of `compare`."""
-    table = results.compare(fits, per=per, ratio=ratio, prob=prob)
-    label = effect_label(Study.read(next(iter(named(fits, ConfoundingSpec).values()))), per, ratio)
-    return plotting.forest(table, label, prob, ax, reference=float(ratio))
+    table = effects.compare(fits, per=per, ratio=ratio, prob=prob)
+    first_fit = next(iter(named(fits, ConfoundingSpec).values()))
+    label = effect_label(AreaModel.read(first_fit), per, ratio)
+    return plotting.forest(table, label, prob, ax, reference=_no_effect(ratio))
 
 
 def plot_exposure_response(idata: ArvizData, *, prob: float = 0.95, ax: Axes | None = None) -> Axes:
     """The average outcome if every area had each exposure. The ticks below are observed exposures."""
-    study, curve, ax = Study.read(idata), results.exposure_response(idata), plotting.axes(ax)
-    spec, grid, draws = study.record.spec, curve["exposure"].values, flatten(curve)
+    areas = AreaModel.read(idata)
+    spec = areas.record.spec
+    curve = effects.exposure_response(idata)
+    grid = curve["exposure"].values
+    draws = flatten(curve)
+    ax = plotting.axes(ax)
     lower, upper = np.quantile(draws, tails(prob), axis=0)
     band = f"{plotting.percent(prob)} pointwise"
     if spec.binary_exposure:
@@ -56,7 +71,7 @@ def plot_exposure_response(idata: ArvizData, *, prob: float = 0.95, ax: Axes | N
         ax.set(xticks=grid, xlim=(-0.5, 1.5))
     else:
         ax.fill_between(grid, lower, upper, color=plotting.BLUE, alpha=0.25, lw=0, label=band)
-        rug = np.quantile(study.exposure, np.linspace(0.01, 0.99, 99))
+        rug = np.quantile(areas.exposure, np.linspace(0.01, 0.99, 99))
         ax.plot(rug, np.full(len(rug), 0.02), "|", color=plotting.GREY, transform=ax.get_xaxis_transform())
     ax.plot(grid, draws.mean(axis=0), "o" if len(grid) == 2 else "-", color=plotting.BLUE, label="posterior mean")
     per_size = f" / {spec.size_name}" if spec.size_name else ""
@@ -67,8 +82,22 @@ def plot_exposure_response(idata: ArvizData, *, prob: float = 0.95, ax: Axes | N
 
 def plot_confounder(idata: ArvizData, *, ax: Axes | None = None) -> Axes:
     """A map of the confounder's posterior mean."""
-    study, means = Study.read(idata), results.confounder_summary(idata)["mean"].to_numpy()
-    return plotting.signed_map(study.places, means, f"Confounder ({_link_scale(study)})", ax)
+    areas = AreaModel.read(idata)
+    means = effects.confounder_summary(idata)["mean"].to_numpy()
+    return plotting.signed_map(areas.places, means, f"Confounder ({_link_scale(areas)})", ax)
+
+
+def plot_replicates(curves: pd.DataFrame, outcome: str, *, counts: bool, ax: Axes | None = None) -> Axes:
+    """`curves` has, by threshold, the `observed` share of areas at or below it, and the replicates' 95% range."""
+    ax = plotting.axes(ax)
+    band = "95% of fitted replicates"
+    ax.fill_between(curves.index, curves["lower"], curves["upper"], color=plotting.BLUE, alpha=0.3, lw=0, label=band)
+    ax.plot(curves.index, curves["observed"], ".-", color="black", linewidth=0.8, label="observed")
+    if counts and curves.index[-1] > _MOST_ON_A_LINEAR_AXIS:
+        ax.set_xscale("symlog", linthresh=1)
+    ax.set(xlabel=plotting.text(outcome), ylabel="Share of areas at or below")
+    plotting.legend(ax)
+    return ax
 
 
 def plot_rho(draws: Mapping[str, Array], *, ax: Axes | None = None) -> Axes:

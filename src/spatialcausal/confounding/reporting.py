@@ -2,73 +2,89 @@
 
 from functools import partial
 
-from spatialcausal import confounding
-from spatialcausal.confounding.diagnostics import checklist
-from spatialcausal.confounding.study import Study
+import pandas as pd
+
+from spatialcausal.confounding import plots
+from spatialcausal.confounding.area_model import AreaModel
+from spatialcausal.confounding.diagnostics.checklist import checklist
+from spatialcausal.confounding.estimates import effects
 from spatialcausal.inference.page import Page, Plot, Table, refuse_thorough
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.wording import interactions, interval, number, probability
 
-_MEANINGS = {
-    "nonspatial": "This model adjusts for the covariates only.",
-    "spatial": "This model allows for a spatial pattern, but assumes that it is unrelated to the exposure.",
-    "affine": "This model adjusts for an unmeasured spatial confounder. It cannot tell one from a spatial mediator, "
-    "and misses any confounder that is not spatial.",
-}
+_READABLE_SDS = (0.2, 100)  # of the exposure. Beyond these, one unit is far more, or far less, than it varies.
 
 
 def page(idata: ArvizData, *, thorough: bool = False) -> Page:
     refuse_thorough(thorough)
-    study, summary = Study.read(idata), confounding.summary(idata)
-    spec, ratio = study.record.spec, study.outcome.ratio_name
-    name, exposure, outcome = ratio or "effect", spec.exposure, spec.outcome
-    verb = f"multiplies the {'odds' if ratio == 'odds_ratio' else 'rate'} of" if ratio else "changes"
-    steps = {name: f"Having {exposure}" if spec.binary_exposure else f"One more unit of {exposure}"}
-    if not spec.binary_exposure:
-        steps[f"{name}_per_sd"] = f"One more standard deviation ({number(study.curve.sd, 4)}) of {exposure}"
+    areas = AreaModel.read(idata)
+    spec = areas.record.spec
+    summary = effects.summary(idata)
+    per = _natural_step(areas, summary)
+    edges = areas.record.data.sizes.get("edge", 0)
+    caption = "effect is per unit of the exposure, on the link scale. Intervals are 95%, equal-tailed."
+    return Page(
+        title=f"The effect of {spec.exposure} on {spec.outcome}",
+        answer=_answer(areas, summary, per),
+        checks=checklist(idata),
+        summary=Table("Estimates", caption, summary),
+        plots=_plots(idata, areas, per),
+        facts={
+            "Model": f"{areas.variant.name}, {areas.family.name} outcome",
+            "Areas": f"{areas.count:,}, with {edges:,} pairs of neighbours",
+            "Transform of the exposure in the joint model": spec.exposure_transform or "none",
+        },
+    )
+
+
+def _natural_step(areas: AreaModel, summary: pd.DataFrame) -> str:
+    """Whether to lead with the effect per "unit" or per "sd"."""
+    if areas.record.spec.binary_exposure:
+        return "unit"
+    least, most = _READABLE_SDS
+    has_row = (areas.family.link.ratio_name or "effect") in summary.index
+    return "unit" if has_row and least < areas.curve.sd < most else "sd"
+
+
+def _answer(areas: AreaModel, summary: pd.DataFrame, per: str) -> list[str]:
+    spec = areas.record.spec
+    link = areas.family.link
+    row = link.ratio_name or "effect"
+    verb = f"multiplies the {link.multiplied} of" if link.ratio_name else "changes"
+    digits = 4 if link.ratio_name else 3
     average = " on average, along a curve" if spec.spline else ""
+    if spec.binary_exposure:
+        subjects = {row: f"Having {spec.exposure}"}
+    else:
+        subjects = {
+            row: f"One more unit of {spec.exposure}",
+            f"{row}_per_sd": f"One more standard deviation ({number(areas.curve.sd, 4)}) of {spec.exposure}",
+        }
     answer = [
-        f"{subject} {verb} {outcome} by {interval(summary.loc[row], 3 + bool(ratio))}{average}."
-        for row, subject in steps.items()
-        if row in summary.index
+        f"{subject} {verb} {spec.outcome} by {interval(summary.loc[name], digits)}{average}."
+        for name, subject in subjects.items()
+        if name in summary.index
     ]
-    per = "unit" if spec.binary_exposure or (name in summary.index and 0.2 < study.curve.sd < 100) else "sd"
-    if per == "sd":  # one unit is far more, or far less, than the exposure varies
+    if per == "sd":
         answer.reverse()
     if "effect" not in spec.fixed:
         answer.append(f"The effect is positive with probability {probability(summary.loc['effect', 'prob_positive'])}.")
     if spec.interactions:
         answer.append(interactions(summary, spec.interactions, "all the areas"))
-    plots = [
-        Plot(
-            "The effect",
-            "Its posterior distribution.",
-            partial(confounding.plot_effect, idata, per=per, ratio=bool(ratio)),
-        ),
+    return [*answer, areas.variant.meaning]
+
+
+def _plots(idata: ArvizData, areas: AreaModel, per: str) -> list[Plot]:
+    ratio = areas.family.link.ratio_name is not None
+    shown = [
+        Plot("The effect", "Its posterior distribution.", partial(plots.plot_effect, idata, per=per, ratio=ratio)),
         Plot(
             "Exposure and response",
             "The average outcome if every area had the same exposure.",
-            partial(confounding.plot_exposure_response, idata),
+            partial(plots.plot_exposure_response, idata),
         ),
     ]
-    if study.has_confounder and study.places is not None:
+    if areas.variant.has_confounder and areas.places is not None:
         caption = "What the outcome owes to place, beyond the exposure and the covariates."
-        plots.append(Plot("The confounder", caption, partial(confounding.plot_confounder, idata)))
-    edges = study.record.data.sizes.get("edge", 0)
-    checks = checklist(idata)
-    return Page(
-        title=f"The effect of {exposure} on {outcome}",
-        answer=[*answer, _MEANINGS[study.variant.removesuffix("-rs")]],
-        checks=checks,
-        summary=Table(
-            "Estimates",
-            "effect is per unit of the exposure, on the link scale. Intervals are 95%, equal-tailed.",
-            summary,
-        ),
-        plots=plots,
-        facts={
-            "Model": f"{study.variant}, {spec.family} outcome",
-            "Areas": f"{len(study.exposure):,}, with {edges:,} pairs of neighbours",
-            "Transform of the exposure in the joint model": spec.exposure_transform or "none",
-        },
-    )
+        shown.append(Plot("The confounder", caption, partial(plots.plot_confounder, idata)))
+    return shown

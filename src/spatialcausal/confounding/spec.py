@@ -18,7 +18,7 @@ class TabulatedPrior:
 
 @dataclass(frozen=True, kw_only=True)
 class ConfoundingSpec(Spec):
-    """`model` is "nonspatial", "spatial", "spatial-rs", "affine" or "affine-rs"."""
+    """`model` is a key of `VARIANTS`, and `family` one of `FAMILIES`."""
 
     QUESTION: ClassVar[str] = "confounding"
 

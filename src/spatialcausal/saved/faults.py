@@ -10,9 +10,9 @@ import numpy as np
 
 from spatialcausal.arrays import Array
 from spatialcausal.border.spec import BorderSpec
-from spatialcausal.confounding.prior_densities import own_prior_names
+from spatialcausal.confounding.area_model import AreaModel
+from spatialcausal.confounding.priors.densities import own_prior_names
 from spatialcausal.confounding.spec import ConfoundingSpec
-from spatialcausal.confounding.study import Study
 from spatialcausal.errors import listing
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.spec import Spec
@@ -124,7 +124,7 @@ def _in_the_joint_model(record: Record[ConfoundingSpec]) -> Iterator[str]:
     if (
         "rho" in record.spec.fixed
         and record.spec.preset == "default"
-        and free_phi & set(own_prior_names(Study(record)))
+        and free_phi & set(own_prior_names(AreaModel(record)))
     ):
         yield "With rho fixed, the prior that was given for a phi was multiplied by a factor meant for the default."
     if record.spec.model.endswith("-rs"):

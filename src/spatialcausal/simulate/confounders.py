@@ -6,16 +6,13 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import special
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, require_choice
+from spatialcausal.families import FAMILIES, Family
 from spatialcausal.simulate.arguments import Seed, generator, per_unit, require_numbers, unit_count
 from spatialcausal.simulate.autoregression import Areas, adjacency_of, car_fields
 from spatialcausal.simulate.maps import areas, geometry_only
-
-_SIZE_COLUMNS = {"poisson": "expected", "gaussian": None, "binomial": "trials", "negative_binomial": "expected"}
-_LARGEST_LOG_MEAN = 30.0
 
 
 def confounding_data(
@@ -66,7 +63,7 @@ def confounding_data(
         `outcome`, `exposure`, `covariate` and, where the family has one, `expected` or `trials`. The truth is in
         `true_confounder` and `true_effect`, the slope at each area's exposure. With polygons it is a GeoDataFrame.
     """
-    require_choice("family", family, _SIZE_COLUMNS)
+    require_choice("family", family, FAMILIES)
     require_numbers(baseline=baseline, beta=beta, gamma=gamma)
     require_numbers(0, sigma_noise=sigma_noise, overdispersion=overdispersion)
     rng = generator(seed)
@@ -75,7 +72,7 @@ def confounding_data(
         units = areas(wanted, seed=rng)
     adjacency = adjacency_of(units)
     count = adjacency.shape[0]
-    sizes = _sizes(family, count, expected, trials)
+    sizes = _sizes(FAMILIES[family], count, expected, trials)
 
     covariate = rng.uniform(-0.5, 0.5, count)
     u, residual = car_fields(adjacency, rho=rho, phi_u=phi_u, phi_z=phi_z, sigma_u=sigma_u, sigma_z=sigma_z, seed=rng)
@@ -83,15 +80,9 @@ def confounding_data(
     term, slope = _response(effect, exposure)
     predictor = baseline + term + beta * covariate + u
 
-    outcome: Array
-    if family == "gaussian":
-        outcome = rng.normal(predictor, sigma_noise)
-    elif family == "binomial":
-        outcome = rng.binomial(sizes["trials"], special.expit(predictor))
-    elif family == "negative_binomial":
-        outcome = _counts(predictor, sizes["expected"], overdispersion, rng)
-    else:
-        outcome = _counts(predictor, sizes["expected"], 0.0, rng)
+    size = next(iter(sizes.values()), np.ones(count))
+    parameters = {"sigma_noise": sigma_noise, "overdispersion": overdispersion}
+    outcome = _outcome(FAMILIES[family], predictor, size, parameters, rng)
 
     has_polygons = isinstance(units, gpd.GeoDataFrame | gpd.GeoSeries)
     table = geometry_only(units) if has_polygons else pd.DataFrame(index=range(count))
@@ -100,12 +91,12 @@ def confounding_data(
     )
 
 
-def _sizes(family: str, count: int, expected: ArrayLike | None, trials: ArrayLike | None) -> dict[str, Array]:
+def _sizes(family: Family, count: int, expected: ArrayLike | None, trials: ArrayLike | None) -> dict[str, Array]:
     """The family's column of expected counts or of trials, if it has one."""
-    used = _SIZE_COLUMNS[family]
+    used = family.size_option
     for name, given in (("expected", expected), ("trials", trials)):
         if given is not None and name != used:
-            raise InputError(f"The {family} family has no use for {name}. Leave it out, or change the family.")
+            raise InputError(f"The {family.name} family has no use for {name}. Leave it out, or change the family.")
     if used == "expected":
         values = per_unit("expected", 1 if expected is None else expected, count)
         if (values <= 0).any():
@@ -132,12 +123,13 @@ def _response(effect: float | Callable[[Array], Array], exposure: Array) -> tupl
     return term, (above - below) / (2 * step)
 
 
-def _counts(predictor: Array, expected: Array, overdispersion: float, rng: np.random.Generator) -> Array:
-    """Poisson with mean μ = expected·exp(predictor), times a gamma factor with mean 1 and sd `overdispersion`."""
-    largest = np.max(predictor + np.log(expected))
-    if largest > _LARGEST_LOG_MEAN:
-        raise InputError(f"A mean count would be exp({largest:.0f}). The effect and baseline are on the log scale.")
-    mean = expected * np.exp(predictor)
-    if overdispersion:
-        mean = rng.gamma(overdispersion**-2, mean * overdispersion**2)
-    return rng.poisson(mean)
+def _outcome(
+    family: Family, predictor: Array, size: Array, parameters: dict[str, float], rng: np.random.Generator
+) -> Array:
+    eta = predictor + family.offset(size)
+    if eta.max() > family.link.largest:
+        raise InputError(f"A mean count would be exp({eta.max():.0f}). The effect and baseline are on the log scale.")
+    parameter = parameters[family.scale_name] if family.scale_name else 1.0
+    with np.errstate(divide="ignore"):  # no overdispersion is an infinite scale
+        scale = family.scale_from(np.array(parameter, dtype=float))
+    return family.simulate(eta, scale, size, rng)

@@ -1,0 +1,44 @@
+"""The sampler of a confounding fit, compiled once for many data sets of the same form."""
+
+import pymc as pm
+import xarray as xr
+from pytensor.compile import SharedVariable
+from pytensor.graph import ancestors
+
+from spatialcausal.confounding.fitting import ConfoundingRecipe
+from spatialcausal.confounding.sampling.compiled_posterior import compile_head, density
+from spatialcausal.confounding.sampling.latent_data import LatentData
+from spatialcausal.confounding.sampling.latent_model import LatentModel
+from spatialcausal.inference.recipe import Settings, recipe_of
+from spatialcausal.inference.sampling.flat_model import FlatModel
+from spatialcausal.inference.thinning import GROUP as THINNED
+
+
+def confounding_recipe(model: pm.Model) -> ConfoundingRecipe:
+    recipe = recipe_of(model)
+    assert isinstance(recipe, ConfoundingRecipe)
+    return recipe
+
+
+def in_latent_coordinates(model: pm.Model) -> LatentModel:
+    latent = confounding_recipe(model).in_latent_coordinates(model)
+    assert latent is not None and latent.is_separable
+    return latent
+
+
+class ReusedSampler:
+    """What `fit` would compile for `model`. Its graph holds the data as shared variables, which `sample` replaces."""
+
+    def __init__(self, model: pm.Model) -> None:
+        latent = in_latent_coordinates(model)
+        graph = ancestors([latent.model.logp(), *latent.model.deterministics])
+        self._shared = [x for x in graph if isinstance(x, SharedVariable) and x.name in latent.data.shared]
+        self._flat = FlatModel(latent.model, {})
+        self._head = compile_head(latent)
+
+    def sample(self, data: LatentData, settings: Settings, *, tune: int, target_accept: float) -> dict[str, xr.Dataset]:
+        for variable in self._shared:
+            variable.set_value(data.shared[variable.name])
+        groups = self._flat.sample(settings, tune=tune, target_accept=target_accept, density=density(self._head, data))
+        del groups[THINNED]
+        return groups

@@ -1,0 +1,184 @@
+"""The mathematics of a confounding model, rebuilt from the arrays that a fit stores."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from spatialcausal.arrays import Array
+from spatialcausal.confounding.spec import ConfoundingSpec
+from spatialcausal.confounding.splines import Curve
+from spatialcausal.confounding.variants import VARIANTS
+from spatialcausal.families import FAMILIES, Outcome
+from spatialcausal.gaussian.algebra.graph_spectrum import neighbor_counts
+from spatialcausal.inference.record import Record
+from spatialcausal.inference.stack import ArvizData
+from spatialcausal.inference.thinning import complete_draws
+from spatialcausal.inputs.geometry.places import Places
+from spatialcausal.inputs.graphs.neighbors import stored_adjacency
+
+# The parameters θ of the joint precision, in order, with their values in a model that lacks them.
+THETA = {"sigma_u": 1.0, "sigma_z": 1.0, "phi_u": 0.0, "phi_z": 0.0, "rho": 0.0}
+
+Rows = Array | slice  # which of the draws, with the chains laid end to end
+
+_BATCH_VALUES = 1_000_000
+
+
+def coefficient_name(covariate: str) -> str:
+    """One covariate's coefficient as a variable. A saved file cannot have a plain slash in such a name."""
+    return f"beta[{covariate.replace('/', '∕')}]"
+
+
+class AreaModel:
+    """For n areas, η = offset + intercept + (X − mean X)·beta + f(z) + U. Draws come back as draws × areas.
+
+    Attributes:
+        probit: Whether a 0/1 exposure enters the joint model through the sign of a latent one.
+        joint_exposure: The exposure as the joint model sees it: transformed and centred, or 0/1.
+        interacting: Which covariates hold the exposure, such as its product with another.
+        exposure_covariates: The others, since those cannot also explain it.
+    """
+
+    def __init__(self, record: Record[ConfoundingSpec]) -> None:
+        data = record.data
+        spec = record.spec
+        self.record = record
+        self.variant = VARIANTS[spec.model]
+        self.family = FAMILIES[spec.family]
+        self.outcome = Outcome(
+            self.family,
+            record.outcome,
+            status=data["status"].values,
+            size=data["size"].values,
+            limit=spec.censored_below,
+            lowest=spec.censored_from,
+        )
+        self.probit = spec.binary_exposure and self.variant.models_exposure
+        self.exposure: Array = data["exposure"].values
+        self.joint_exposure: Array = data["joint_exposure"].values
+        self.covariates: Array = data["covariates"].values
+        self.interacting: Array = np.isin(spec.covariates, spec.interactions)
+        self.exposure_covariates = self.covariates[:, ~self.interacting]
+        self.curve = Curve(self.exposure, spec.spline)
+        self.count = len(self.exposure)
+
+    @classmethod
+    def read(cls, idata: ArvizData) -> "AreaModel":
+        return cls(Record.read(idata, ConfoundingSpec))
+
+    @cached_property
+    def complete(self) -> "AreaModel":
+        """The model at the draws that have each area's confounder."""
+        return AreaModel(complete_draws(self.record))
+
+    @cached_property
+    def adjacency(self) -> sparse.csr_array:
+        """W."""
+        return stored_adjacency(self.record.data, self.count)
+
+    @cached_property
+    def neighbor_counts(self) -> Array:
+        """The diagonal of D."""
+        return neighbor_counts(self.adjacency)
+
+    @cached_property
+    def places(self) -> Places | None:
+        return Places.stored(self.record.data, self.record.spec.plane)
+
+    @cached_property
+    def centred_covariates(self) -> Array:
+        return self.covariates - self.covariates.mean(axis=0)
+
+    @cached_property
+    def covariate_sds(self) -> Array:
+        return self.covariates.std(axis=0, ddof=1)
+
+    @cached_property
+    def background(self) -> Array:
+        """The intercept and the standardised covariates."""
+        return np.column_stack([np.ones(self.count), self.centred_covariates / self.covariate_sds])
+
+    @cached_property
+    def exposure_background(self) -> Array:
+        """The columns of `background` that enter the exposure's own model."""
+        return self.background[:, np.append(True, ~self.interacting)]
+
+    @property
+    def beta_names(self) -> list[str]:
+        return [coefficient_name(covariate) for covariate in self.record.spec.covariates]
+
+    def precision(self, theta: Array) -> sparse.csr_array:
+        """The 2n × 2n precision of the confounder and the exposure's residual (eq 9, 10):
+
+        [[(D − phi_u·W) / sigma_u²,  Q], [Q,  (D − phi_z·W) / sigma_z²]],  with Q = −rho·D / (sigma_u·sigma_z).
+        """
+        sigma_u, sigma_z, phi_u, phi_z, rho = theta
+        d = sparse.diags_array(self.neighbor_counts)
+        g = (d - phi_u * self.adjacency) / sigma_u**2
+        h = (d - phi_z * self.adjacency) / sigma_z**2
+        q = -rho / (sigma_u * sigma_z) * d
+        return sparse.block_array([[g, q], [q, h]], format="csr")
+
+    def batches(self) -> Iterator[slice]:
+        """The draws, a few at a time, so that an array over draws and areas stays small."""
+        size = max(1, _BATCH_VALUES // self.count)
+        return (slice(start, start + size) for start in range(0, self.record.draw_count, size))
+
+    def some_draws(self, count: int = 200) -> Array:
+        """Evenly spaced rows, enough for a check."""
+        return np.linspace(0, self.record.draw_count - 1, count, dtype=int)
+
+    def draws_of(self, name: str) -> Array:
+        """One number's draws: a hyperparameter, the effect, the intercept, or one of `beta_names`."""
+        if name in self.beta_names:
+            return self.record.flat("beta")[:, self.beta_names.index(name)]
+        return self.record.flat(name)
+
+    def theta_draws(self) -> Array:
+        """Draws × 5, in the order of THETA."""
+        record = self.record
+        columns = [
+            record.flat(name) if name in record.posterior else np.full(record.draw_count, absent)
+            for name, absent in THETA.items()
+        ]
+        return np.column_stack(columns)
+
+    def scale_draws(self) -> Array:
+        """The `scale` that the family's methods take."""
+        name = self.family.scale_name
+        return self.family.scale_from(self.record.flat(name)) if name else np.ones(self.record.draw_count)
+
+    def curve_at(self, exposures: Array, rows: Rows = slice(None)) -> Array:
+        """Draws of f at each exposure."""
+        line = np.outer(self.record.flat("effect")[rows], exposures - self.curve.centre)
+        if not self.curve.knot_count:
+            return line
+        return line + self.record.flat("spline")[rows] @ self.curve.bends(exposures).T
+
+    def slope_departures(self, rows: Rows) -> Array:
+        """Each area's own slope in the exposure less the average slope, from the formula's interactions."""
+        return self.record.flat("beta")[rows][:, self.interacting] @ self.record.data["slopes"].values.T
+
+    def untreated(self, rows: Rows) -> Array:
+        """η without the offset and f. Interactions are at each area's own exposure."""
+        eta = np.tile(self.record.flat("intercept")[rows, None], self.count)
+        if self.covariates.size:
+            eta += self.record.flat("beta")[rows] @ self.centred_covariates.T
+        if self.variant.has_confounder:
+            eta += self.record.flat("confounder")[rows]
+        return eta
+
+    def exposure_residual(self, rows: Rows) -> Array:
+        """Z − Xγ in the joint model."""
+        record = self.record
+        z = record.flat("latent_exposure")[rows] if self.probit else self.joint_exposure
+        residual = z - record.flat("gamma_intercept")[rows, None]
+        if self.exposure_covariates.size:
+            residual -= record.flat("gamma")[rows] @ self.centred_covariates[:, ~self.interacting].T
+        return residual
+
+    def predictor(self, rows: Rows = slice(None)) -> Array:
+        """η."""
+        return self.outcome.offset + self.untreated(rows) + self.curve_at(self.exposure, rows)

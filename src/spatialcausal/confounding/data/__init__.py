@@ -1,0 +1,1 @@
+"""From a table, a graph and a formula to the checked arrays that a fit stores."""

@@ -1,0 +1,65 @@
+"""Which checks a confounding fit gets."""
+
+from functools import partial
+
+from spatialcausal.confounding.area_model import AreaModel
+from spatialcausal.confounding.diagnostics import identification
+from spatialcausal.confounding.diagnostics.noise import dispersion_check, even_noise_check
+from spatialcausal.confounding.diagnostics.prior_influence import prior_influence_check, prior_sensitivity_check
+from spatialcausal.confounding.diagnostics.replicates import predictive_check
+from spatialcausal.confounding.diagnostics.residuals import has_neighboring_outcomes, residual_check
+from spatialcausal.inference.checks import AUTOCORRELATION, Check, Checklist, fit_checks
+from spatialcausal.inference.marginal.misfit import EVEN_NOISE
+from spatialcausal.inference.marginal.prior_influence import PRIOR_INFLUENCE
+from spatialcausal.inference.sensitivity import PRIOR_SENSITIVITY
+from spatialcausal.inference.stack import ArvizData
+
+
+def checks(idata: ArvizData, *, unrestricted: ArvizData | None = None) -> list[Check]:
+    """Convergence, and each assumption on which the adjustment rests.
+
+    Args:
+        idata: A confounding fit.
+        unrestricted: A fit of `affine_car(..., restricted=False)` to the same data. A restricted model
+            assumes `phi_z < phi_u`, and only this one can give the probability that it is so.
+    """
+    return checklist(idata, unrestricted).run
+
+
+def checklist(idata: ArvizData, unrestricted: ArvizData | None = None) -> Checklist:
+    """The checks that `checks` gives, and the reason for each that applies to this model but could not be run."""
+    areas = AreaModel.read(idata)
+    variant = areas.variant
+    fixed = set(areas.record.spec.fixed)
+    found = Checklist(fit_checks(areas.record))
+
+    if variant.models_exposure:
+        asked = areas if unrestricted is None else identification.unrestricted_twin(areas, unrestricted)
+        found.run.append(identification.scales_check(asked))
+    if variant.restricted and unrestricted is None and not {"phi_u", "phi_z"} <= fixed:
+        found.not_run["Spatial scales without the restriction"] = (
+            "The unrestricted model was not fitted. Fit affine_car with restricted=False (--model affine), and "
+            "pass it to checks as unrestricted."
+        )
+    if variant.correlated:
+        found.run.append(identification.smoothness_check(areas))
+    if variant.correlated and fixed.isdisjoint({"rho", "effect"}):
+        found.run.append(identification.rho_check(areas))
+        found.run.append(identification.effect_by_rho_check(areas))
+
+    if has_neighboring_outcomes(areas):
+        found.run.append(residual_check(areas.complete))
+    elif "edges" in areas.record.data:
+        found.not_run[AUTOCORRELATION] = "No two neighbouring areas both have an exact outcome."
+    else:
+        found.not_run[AUTOCORRELATION] = "There is no neighbour graph. Give neighbors (--neighbors)."
+
+    if "effect" not in fixed:
+        found.attempt(PRIOR_INFLUENCE, partial(prior_influence_check, areas))
+        found.attempt(PRIOR_SENSITIVITY, partial(prior_sensitivity_check, areas))
+    if areas.family.has_fixed_variance(areas.outcome.size):
+        found.run.append(dispersion_check(areas.complete))
+    if areas.family.conjugate:
+        found.attempt(EVEN_NOISE, partial(even_noise_check, areas.complete))
+    found.run.append(predictive_check(areas.complete))
+    return found

@@ -1,0 +1,1 @@
+"""The priors: their scales, their variables, and their densities at the draws."""

@@ -1,0 +1,1 @@
+"""How `fit` samples that model quickly, in other coordinates."""

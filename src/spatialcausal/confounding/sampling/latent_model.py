@@ -1,0 +1,251 @@
+"""The user's model, rewritten in the sampler's coordinates.
+
+The coefficients, gamma and the fields become functions of `latent`, and their priors become the density that
+`joint.forward` gives it. Everything else is carried over as it stands, so the posterior is that of the user's model,
+with whatever was added to it or held in it.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pytensor.graph import Constant, ancestors
+from pytensor.graph.traversal import toposort
+from pytensor.tensor import TensorVariable
+
+from spatialcausal.confounding.priors.valid_region import DEPENDENCE, ValidRegion, Value
+from spatialcausal.confounding.sampling import joint
+from spatialcausal.confounding.sampling.latent_data import LatentData, latent_data
+from spatialcausal.confounding.sampling.layout import Placement, place_coefficients
+from spatialcausal.confounding.variables.building import Blueprint, predictor_of, scale_of
+from spatialcausal.confounding.variables.changes import PER_AREA, is_free
+from spatialcausal.confounding.variables.transforms import times
+from spatialcausal.errors import InputError
+from spatialcausal.inference.interventions import held_values
+from spatialcausal.inference.sampling.compiled_op import CompiledOp, is_disconnected
+
+LATENT = "latent"
+
+_LATENT_PRIOR = "latent prior"
+_ALWAYS_MOVED = ("spline", "gamma_intercept", "gamma", *PER_AREA)
+
+
+class _Forward(CompiledOp):
+    def __init__(self) -> None:
+        super().__init__(joint.forward, (1, 1, 1, 1, 2, 1))
+
+    def derivatives(
+        self, inputs: list[TensorVariable], outputs: list[TensorVariable], cotangents: list[TensorVariable]
+    ) -> list[TensorVariable]:
+        *results, per_area, totals = outputs
+        known = [pt.zeros_like(x) if is_disconnected(dx) else dx for x, dx in zip(results, cotangents, strict=False)]
+        parameters = results[1]
+        return CompiledOp(joint.backward, (1, 1))(*known, parameters, per_area, totals, *inputs)
+
+
+@dataclass(frozen=True)
+class LatentModel:
+    """A PyMC model whose last random variable is `latent`.
+
+    Attributes:
+        model: It has each of the user's variables, under the same name.
+        data: What its shared variables hold.
+        placement: Where the coefficients went.
+        hyper: What `joint.forward` is given.
+        scale: What the family is given.
+    """
+
+    model: pm.Model
+    data: LatentData
+    placement: Placement
+    hyper: list[TensorVariable]
+    scale: TensorVariable
+
+    @property
+    def hyper_values(self) -> list[TensorVariable]:
+        """The unconstrained value of every random variable but `latent`."""
+        return self.model.value_vars[:-1]
+
+    @property
+    def other_terms(self) -> list[TensorVariable]:
+        """The terms of the log posterior other than the likelihood and the density of `latent`."""
+        terms = self.model.free_RVs + self.model.potentials + self.model.observed_RVs
+        return [term for term in terms if term.name not in ("y", LATENT, _LATENT_PRIOR)]
+
+    @property
+    def is_separable(self) -> bool:
+        """Whether those terms, and the scale, depend only on single numbers outside `latent`."""
+        uses_latent = self.model[LATENT] in ancestors([*self.other_terms, self.scale])
+        return not uses_latent and not any(value.ndim for value in self.hyper_values)
+
+
+def latent_model(model: pm.Model, blueprint: Blueprint) -> LatentModel | None:
+    """None if `latent` cannot stand for its variables: one of them is held, or something that it needs follows one."""
+    always_moved = [name for name in _ALWAYS_MOVED if name in blueprint.variables]
+    if not all(is_free(model, name) for name in always_moved):
+        return None
+    placement = place_coefficients(model, blueprint)
+    hyper = [
+        model[name] if name in blueprint.variables else pt.constant(np.float64(absent))
+        for name, absent in joint.HYPER.items()
+    ]
+    hyper += placement.given
+    moved = {model[name] for name in (*placement.moved, *always_moved)}
+    if not moved.isdisjoint(ancestors(hyper)):
+        return None
+
+    areas = blueprint.areas
+    data = latent_data(areas, blueprint.rough, blueprint.scales, blueprint.rule, placement.layout)
+    shared = {name: pytensor.shared(value, name=name) for name, value in data.shared.items()}
+    latent = pm.Flat.dist(shape=data.size)
+    arguments = [shared[name] for name in joint.Constants._fields]
+    logp, parameters, predictor, confounder, _, _ = _Forward()(latent, pt.stack(hyper), *arguments)
+
+    values = _in_user_units(parameters, placement, data, shared)
+    values["confounder"] = confounder
+    if areas.probit:
+        values["latent_exposure"] = pt.softplus(latent[-areas.count :]) * shared["areas"][joint.JOINT_EXPOSURE]
+
+    draft = _Draft(model, [*hyper, scale_of(model, areas.family)])
+    draft.potentials[_LATENT_PRIOR] = logp[0]
+    for name, stand_in in placement.stand_ins.items():
+        if not stand_in.exact:
+            normal = pm.Normal.dist(stand_in.mean, stand_in.sd)
+            draft.potentials[f"{name} prior"] = pm.logp(model[name], values[name]) - pm.logp(normal, values[name])
+    draft.replace({predictor_of(model): predictor})
+    draft.determine({name: values[name] for name in (*placement.moved, *always_moved)})
+    _narrow_dependence(draft, model, blueprint)
+    draft.share(shared)
+    rewritten = draft.finish(latent)
+    *hyper, scale = draft.watched
+    return LatentModel(rewritten, data, placement, hyper, scale)
+
+
+def _in_user_units(
+    parameters: TensorVariable, placement: Placement, data: LatentData, shared: Mapping[str, TensorVariable]
+) -> dict[str, TensorVariable]:
+    """The moved coefficients, and gamma, from the `parameters` of `joint.forward`."""
+    in_latent = placement.layout.in_latent
+    first_knot = len(data.constants.start)
+    first_gamma = len(data.constants.columns)
+    position = np.cumsum(in_latent) - 1  # of each coefficient that is there
+    values = {
+        name: parameters[position[place]] / shared["column_sds"][place] for name, place in placement.moved.items()
+    }
+    if "spline" in values:
+        knots = times(shared["knot_rotation"], parameters[first_knot:first_gamma])
+        values["spline"] = pt.concatenate([values["spline"], knots])
+    values["gamma_intercept"] = parameters[first_gamma]
+    values["gamma"] = parameters[first_gamma + 1 :] / shared["gamma_column_sds"]
+    return values
+
+
+def _narrow_dependence(draft: "_Draft", model: pm.Model, blueprint: Blueprint) -> None:
+    """A held rho or phi_z leaves the free phi less room than their priors allow. Sample them within that room.
+
+    Otherwise the sampler would run into a wall. A user's own priors on these are already truncated, and stay so.
+    """
+    held = {name: float(value) for name, value in held_values(model, DEPENDENCE).items()}
+    if blueprint.rule is None or not blueprint.priors.overrides.keys().isdisjoint(DEPENDENCE):
+        return
+    if held.keys().isdisjoint({"rho", "phi_z"}) or not blueprint.areas.variant.models_exposure:
+        return
+    present = [name for name in DEPENDENCE if name in blueprint.variables]
+    if not all(name in held or is_free(model, name) for name in present):
+        return
+    lowest_phi = 0.0 if blueprint.priors.preset == "default" else -1.0
+    supports = {"phi_u": (lowest_phi, 1.0), "phi_z": (lowest_phi, 1.0), "rho": (-1.0, 1.0)}
+    supports |= {name: (value, value) for name, value in held.items()}
+    # The restriction is part of phi_z's prior, which pm.do removes.
+    restricted = blueprint.areas.variant.restricted and model["phi_z"] in model.basic_RVs
+    region = ValidRegion.of_graph(supports, float(blueprint.rule[0][0]), restricted)
+
+    known: dict[str, Value] = dict(held)
+    for name in ("phi_u", "phi_z"):
+        lower, upper = region.limits(name, held)
+        if not (lower < held[name] < upper if name in held else lower < upper):
+            rule = "rho² < (1 − phi_u)(1 − phi_z)" + (" and phi_z < phi_u" if restricted else "")
+            raise InputError(f"This model needs {rule}, which the values that are held rule out. Change those.")
+    for name in ("phi_u", "phi_z"):
+        if name not in held:
+            known[name] = draft.narrow(name, *region.limits(name, known, pt))
+
+
+class _Draft:
+    """A model's variables by name, while they are being rewritten. The model itself is never changed.
+
+    Attributes:
+        watched: Other expressions, which are rewritten alike.
+    """
+
+    def __init__(self, model: pm.Model, watched: list[TensorVariable]) -> None:
+        self._model = model
+        self._random = {variable.name: variable for variable in model.basic_RVs}
+        self._deterministics = {variable.name: variable for variable in model.deterministics}
+        self._narrowed: set[str] = set()
+        self.potentials = {variable.name: variable for variable in model.potentials}
+        self.watched = watched
+
+    def _everything(self) -> list[TensorVariable]:
+        return [*self._random.values(), *self._deterministics.values(), *self.potentials.values(), *self.watched]
+
+    def replace(self, replacements: Mapping[TensorVariable, TensorVariable]) -> None:
+        """Only what depends on a replaced variable is copied, so every other random variable stays itself."""
+        new = {old: old.type.filter_variable(value) for old, value in replacements.items()}
+        for node in toposort(self._everything()):
+            if not new.keys().isdisjoint(node.inputs):
+                copy = node.clone_with_new_inputs([new.get(x, x) for x in node.inputs])
+                for old, value in zip(node.outputs, copy.outputs, strict=True):
+                    new.setdefault(old, value)
+        rewritten = iter([new.get(x, x) for x in self._everything()])
+        for group in (self._random, self._deterministics, self.potentials):
+            for name in group:
+                group[name] = next(rewritten)
+        self.watched = list(rewritten)
+
+    def determine(self, values: Mapping[str, TensorVariable]) -> None:
+        """Make these random variables into functions of others, which drops their priors."""
+        old = {name: self._random.pop(name) for name in values}
+        self._deterministics |= values
+        self.replace({old[name]: value for name, value in values.items()})
+
+    def narrow(self, name: str, lower: Value, upper: Value) -> TensorVariable:
+        """Sample a variable only between these limits, with the density that it had. Returns the new variable."""
+        old = self._random[name]
+        new = pm.Uniform.dist(lower, upper)
+        self.potentials[f"{name} prior"] = pm.logp(old, new) + pt.log(upper - lower)
+        self._random[name] = new
+        self._narrowed.add(name)
+        self.replace({old: new})
+        return new
+
+    def share(self, shared: Mapping[str, TensorVariable]) -> None:
+        """Put shared variables in place of the builder's named constants, so that compiled code suits other data."""
+        constants = [x for x in ancestors(self._everything()) if isinstance(x, Constant) and x.name in shared]
+        self.replace({x: shared[x.name] for x in constants if np.array_equal(x.data, shared[x.name].get_value())})
+
+    def finish(self, latent: TensorVariable) -> pm.Model:
+        source = self._model
+        dims = source.named_vars_to_dims
+        with pm.Model(model=None) as model:
+            for dim, labels in source.coords.items():
+                model.add_coord(dim, labels, length=source.dim_lengths[dim] if labels is None else None)
+            for name, variable in self._random.items():
+                old = source[name]
+                if name in self._narrowed:
+                    model.register_rv(variable, name)
+                elif old in source.observed_RVs:
+                    model.register_rv(variable, name, observed=source.rvs_to_values[old], dims=dims.get(name))
+                else:
+                    transform = source.rvs_to_transforms[old]
+                    start = source.rvs_to_initial_values[old]
+                    model.register_rv(variable, name, dims=dims.get(name), default_transform=transform, initval=start)
+            model.register_rv(latent, LATENT)
+            for name, variable in self._deterministics.items():
+                pm.Deterministic(name, variable, dims=dims.get(name))
+            for name, variable in self.potentials.items():
+                pm.Potential(name, variable)
+        return model
