@@ -130,9 +130,9 @@ class PoissonTwin(Twin):
         return rng.poisson(self.means(values))
 
     def normal_scores(self, outcome, values):
-        """Pearson residuals, which have mean 0 and variance 1, for the means that are not tiny."""
+        """Pearson residuals, which have mean 0 and variance 1, for means that are neither tiny nor too large to draw."""
         means = self.means(values)
-        return ((outcome - means) / np.sqrt(means))[means > 1]
+        return ((outcome - means) / np.sqrt(means))[(means > 1) & (means < 1e9)]
 
     fitted_normal_scores = normal_scores  # the confounder is among the values
 

@@ -92,7 +92,9 @@ def test_fit_draws_from_the_twin_s_posterior(case, fitted):
 
 
 def test_sample_draws_from_it_too_and_can_be_attached(case, model, fitted):
-    sampled = pm.sample(600, tune=400, chains=1, model=model, random_seed=1, progressbar=False)
+    # The joint model has a funnel in the paper's parameters. At the default step, PyMC reports divergences.
+    finer = {"target_accept": 0.95} if "rho" in case.twin.names else {}
+    sampled = pm.sample(600, tune=400, chains=1, model=model, random_seed=1, progressbar=False, **finer)
     draws = draws_of(sampled["posterior"], case.twin)
     for name in filter(None, [case.coefficient, case.scale]):
         assert_from_the_posterior(case.twin, draws, name)

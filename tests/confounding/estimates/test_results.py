@@ -47,6 +47,7 @@ def test_the_joint_model_removes_the_bias_of_the_plain_one(confounding_fit, nons
     assert [tick.get_text() for tick in ticks] == ["nonspatial", "affine-rs"]
 
 
+@pytest.mark.slow
 def test_rescaling_the_exposure_and_shuffling_the_areas_changes_no_conclusion(confounding_fit, tmp_path):
     table, _, idata = confounding_fit
     design = confounding.Design(table.sample(frac=1, random_state=0).eval("dose = 1000 * dose + 1e6"), "dose")
@@ -125,6 +126,7 @@ def test_a_saved_fit_gives_the_same_report(confounding_fit, tmp_path):
         assert (tmp_path / "first" / name).read_bytes() == (tmp_path / "second" / name).read_bytes()
 
 
+@pytest.mark.slow
 def test_the_checks_say_when_nothing_is_identified(confounding_fit):
     design = confounding.Design(area_map(7, phi_u=0.0, phi_z=0.0), "dose")
     idata = sc.fit(confounding.affine_car("deaths ~ smoking", design, expected="size", restricted=False), seed=1)
