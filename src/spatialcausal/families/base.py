@@ -9,6 +9,8 @@ from spatialcausal.arrays import Array
 from spatialcausal.families.links import Link
 from spatialcausal.families.loops import Formulas
 
+SizeOption = Literal["expected", "trials"] | None
+
 
 class Family(ABC):
     """The distribution of a unit's outcome y, given three numbers.
@@ -28,7 +30,7 @@ class Family(ABC):
 
     name: str
     link: Link
-    size_option: Literal["expected", "trials"] | None = None
+    size_option: SizeOption = None
     scale_name: Literal["sigma_noise", "overdispersion"] | None = None
     counts = False
     conjugate = False

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from spatialcausal.arrays import Array
-from spatialcausal.families.base import Family
+from spatialcausal.families.base import Family, SizeOption
 from spatialcausal.families.links import Link, Log
 from spatialcausal.jit import compiled
 
@@ -18,7 +18,7 @@ class Counts(Family):
     """The defaults suit a count with no upper bound, whose log mean is η."""
 
     link: Link = Log()
-    size_option = "expected"
+    size_option: SizeOption = "expected"
     counts = True
 
     def log_constant(self, y: Array, size: Array) -> Array:

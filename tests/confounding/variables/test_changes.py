@@ -97,7 +97,7 @@ def with_a_potential(model):
         (lambda model: pm.do(model, {"beta": [0.0]}), "flat prior"),
         (lambda model: built({"intercept": pm.Normal.dist()}), "flat prior"),
         (with_a_potential, "nothing added"),
-        (lambda model: pm.do(model, {"sigma_u": model["sigma_noise"]}), "free or held"),
+        (lambda model: pm.do(model, {"sigma_u": 2 * model["sigma_noise"]}), "free or held"),
     ],
 )
 def test_the_point_estimate_refuses_what_it_cannot_honour(change, message):
