@@ -130,7 +130,7 @@ class PoissonTwin(Twin):
         return rng.poisson(self.means(values))
 
     def normal_scores(self, outcome, values):
-        """Pearson residuals, which have mean 0 and variance 1, for means that are neither tiny nor too large to draw."""
+        """Pearson residuals, with mean 0 and variance 1, where the mean is neither tiny nor too large to draw."""
         means = self.means(values)
         return ((outcome - means) / np.sqrt(means))[(means > 1) & (means < 1e9)]
 

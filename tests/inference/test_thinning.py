@@ -5,7 +5,8 @@ import pytest
 
 import spatialcausal as sc
 from spatialcausal import confounding
-from spatialcausal.inference import nuts, thinning
+from spatialcausal.inference import thinning
+from spatialcausal.inference.sampling import nuts
 
 
 def test_the_stored_values_are_bounded_until_only_a_hundred_draws_are_left():
