@@ -7,7 +7,7 @@ from scipy import special, stats
 
 import spatialcausal as sc
 from spatialcausal.families import CENSORED, FAMILIES, MISSING, OBSERVED, Outcome, chosen_family
-from spatialcausal.families.loops import exact_at
+from spatialcausal.families.loops import kernel_at
 
 REFERENCE = {
     "poisson": lambda eta, scale, size: stats.poisson(np.exp(eta)),
@@ -76,15 +76,15 @@ def test_moments_information_and_draws(name):
 
 @njit
 def rise(address):
-    formula = exact_at(address)
+    formula = kernel_at(address)
     return formula(7.0, 2.0, SCALE, 7.0)[0] - formula(7.0, 0.0, SCALE, 7.0)[0]
 
 
 @every_family
 def test_compiled_code_reaches_the_formulas_by_address(name):
-    exact, _, kernel = FAMILIES[name].formulas.addresses()
+    kernel, _ = FAMILIES[name].formulas.addresses()
     expected = log_density(name, Y, np.full(5, 2.0), SCALE)[2] - log_density(name, Y, np.zeros(5), SCALE)[2]
-    assert [rise(exact), rise(kernel)] == pytest.approx([expected] * 2)
+    assert rise(kernel) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(

@@ -43,7 +43,7 @@ class Family(ABC):
 
     @abstractmethod
     def log_constant(self, y: Array, size: Array) -> Array:
-        """The terms of the log-likelihood that depend on no parameter, which `formulas` leave out."""
+        """The terms of the log-likelihood that depend on no parameter, which the compiled formulas leave out."""
 
     @abstractmethod
     def moments(self, eta: Array, scale: Array, size: Array) -> tuple[Array, Array]:

@@ -45,7 +45,7 @@ class Binomial(Counts):
     name = "binomial"
     link = Logit()
     size_option = "trials"
-    formulas = Formulas(_exact, _in_range, _kernel)
+    formulas = Formulas(kernel=_kernel, in_range=_in_range)
 
     @staticmethod
     @compiled

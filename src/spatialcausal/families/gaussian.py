@@ -25,7 +25,7 @@ class Gaussian(Family):
     link = Identity()
     scale_name = "sigma_noise"
     conjugate = True
-    formulas = Formulas(_exact, never_censored, _exact)
+    formulas = Formulas(kernel=_exact, in_range=never_censored)
 
     @staticmethod
     @compiled

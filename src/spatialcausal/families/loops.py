@@ -1,8 +1,8 @@
 """The compiled loop over the units, and how compiled code calls a family that it does not know.
 
-A family writes three compiled formulas for one unit. Each returns a log-likelihood with its derivatives in η and in
-the scale. Code in the family's own file calls them by name. Any other compiled code is given their addresses, so it
-is compiled and cached once for all families.
+A family writes compiled formulas for one unit, each of which returns a log-likelihood with its derivatives in η and in
+the scale. Code in the family's own file calls them by name. Any other compiled code is given an address, so it is
+compiled and cached once for all families.
 """
 
 import math
@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numba import cfunc, njit, types
+from numba.core.typing import Signature
 from numba.extending import intrinsic
 
 from spatialcausal.arrays import Array
@@ -25,8 +26,25 @@ Exact = Callable[[float, float, float, float], Terms]  # of y, eta, scale and si
 InRange = Callable[[int, int, float, float, float], Terms]  # of lowest, limit, eta, scale and size
 
 _TERMS = types.UniTuple(types.float64, 3)
-_EXACT = _TERMS(types.float64, types.float64, types.float64, types.float64)
-_IN_RANGE = _TERMS(types.int64, types.int64, types.float64, types.float64, types.float64)
+_VECTOR = types.float64[::1]
+KERNEL = _TERMS(types.float64, types.float64, types.float64, types.float64)
+IN_RANGE = _TERMS(types.int64, types.int64, types.float64, types.float64, types.float64)
+LIKELIHOOD = types.UniTuple(_VECTOR, 3)(_VECTOR, _VECTOR, types.float64[:, ::1], types.int64[::1])
+
+
+class Formulas(NamedTuple):
+    """What a quadrature over one unit's η needs.
+
+    Attributes:
+        kernel: log p(y). It may leave out the terms without η, and the derivatives.
+        in_range: log P(lowest ≤ y < limit).
+    """
+
+    kernel: Exact
+    in_range: InRange
+
+    def addresses(self) -> tuple[int, int]:
+        return address_of(self.kernel, KERNEL), address_of(self.in_range, IN_RANGE)
 
 
 @compiled
@@ -35,37 +53,20 @@ def never_censored(lowest: int, limit: int, eta: float, scale: float, size: floa
     return math.nan, math.nan, math.nan
 
 
-class Formulas(NamedTuple):
-    """A family's compiled formulas.
-
-    Attributes:
-        exact: log p(y), less the family's `log_constant`.
-        in_range: log P(lowest ≤ y < limit).
-        kernel: `exact` again, or a quicker one that has only the terms in η and no derivatives.
-    """
-
-    exact: Exact
-    in_range: InRange
-    kernel: Exact
-
-    def addresses(self) -> tuple[int, int, int]:
-        """For `exact_at` and `in_range_at`. They hold only in this process, so never store them in a model."""
-        return (
-            _callback(self.exact, _EXACT).address,
-            _callback(self.in_range, _IN_RANGE).address,
-            _callback(self.kernel, _EXACT).address,
-        )
+def address_of(function: Callable[..., object], signature: Signature) -> int:
+    """For `kernel_at`, `in_range_at` or `likelihood_at`. It holds only in this process, so never store it."""
+    return _callback(function, signature).address
 
 
 @cache
-def _callback(formula: Any, signature: Any) -> Any:
+def _callback(formula: Any, signature: Signature) -> Any:
     options = {name: formula.targetoptions[name] for name in ("error_model", "fastmath")}
     copy = type(formula.py_func)(formula.py_func.__code__, formula.py_func.__globals__)
-    copy.__qualname__ += "_callback"  # numba names its cache files after this
+    copy.__qualname__ = f"{formula.__qualname__}_callback"  # numba names its cache files after this
     return cfunc(signature, cache=True, **options)(copy)
 
 
-def _function_at(signature: Any) -> Any:
+def _function_at(signature: Signature) -> Any:
     """A cast, for compiled code, from an address to a function with this signature."""
     pointer = types.ExternalFunctionPointer(signature, get_pointer=int)
 
@@ -79,8 +80,9 @@ def _function_at(signature: Any) -> Any:
     return cast
 
 
-exact_at = _function_at(_EXACT)
-in_range_at = _function_at(_IN_RANGE)
+kernel_at = _function_at(KERNEL)
+in_range_at = _function_at(IN_RANGE)
+likelihood_at = _function_at(LIKELIHOOD)
 
 
 @njit(inline="always")  # a function that is merely passed a formula could not be cached
@@ -89,6 +91,7 @@ def each_unit(
 ) -> tuple[Array, Array, Array]:
     """Each unit's log-likelihood, and its derivatives in `eta` and in `scale`. All five have length n.
 
+    `exact` is log p(y) less the family's `log_constant`, and `in_range` is log P(lowest ≤ y < limit).
     `table` (4 × n) and `limits` are an `Outcome`'s. A missing outcome has 0.
     """
     n = len(eta)

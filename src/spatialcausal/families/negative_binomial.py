@@ -56,7 +56,7 @@ class NegativeBinomial(Counts):
 
     name = "negative_binomial"
     scale_name = "overdispersion"
-    formulas = Formulas(_exact, _in_range, _kernel)
+    formulas = Formulas(kernel=_kernel, in_range=_in_range)
 
     @staticmethod
     @compiled

@@ -30,7 +30,7 @@ class Poisson(Counts):
     """y ~ Poisson(μ), with μ = exp(η)."""
 
     name = "poisson"
-    formulas = Formulas(_exact, _in_range, _exact)
+    formulas = Formulas(kernel=_exact, in_range=_in_range)
 
     @staticmethod
     @compiled

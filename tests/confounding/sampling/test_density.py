@@ -133,6 +133,7 @@ CHANGES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", CHANGES)
 def test_the_sampler_has_the_density_of_the_model_as_the_user_left_it(change, uncompiled):
     model = CHANGES[change]()

@@ -51,6 +51,7 @@ def test_a_normal_prior_on_the_effect_gives_the_conjugate_posterior(tmp_path):
     assert {check.name: check.verdict for check in confounding.checks(loaded)}["Prior sensitivity"] == "warn"
 
 
+@pytest.mark.slow
 def test_a_student_prior_on_the_effect_matches_quadrature():
     model = built({**THETA, "effect": pm.StudentT.dist(3, mu=1, sigma=0.1), "intercept": 0.5, "beta": 0.2})
     grid = np.linspace(-3, 4, 7001)

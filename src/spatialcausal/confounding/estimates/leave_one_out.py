@@ -10,7 +10,7 @@ import numpy as np
 from spatialcausal.arrays import Array
 from spatialcausal.confounding.area_model import AreaModel, Rows
 from spatialcausal.families import CENSORED, MISSING, Outcome
-from spatialcausal.families.loops import SIZE, STATUS, Y, exact_at, in_range_at
+from spatialcausal.families.loops import SIZE, STATUS, Y, in_range_at, kernel_at
 from spatialcausal.jit import compiled
 
 _NEGLIGIBLE = 1e-6  # of the integrand's peak
@@ -100,5 +100,5 @@ def _log_kernel(i: int, eta: float, scale: float, formulas: Array, table: Array,
     if table[STATUS, i] == CENSORED:
         in_range = in_range_at(formulas[1])
         return in_range(limits[0], limits[1], eta, scale, table[SIZE, i])[0]
-    kernel = exact_at(formulas[2])
+    kernel = kernel_at(formulas[0])
     return kernel(table[Y, i], eta, scale, table[SIZE, i])[0]

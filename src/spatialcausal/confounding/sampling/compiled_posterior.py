@@ -13,24 +13,26 @@ from spatialcausal.arrays import Array
 from spatialcausal.confounding.sampling import joint
 from spatialcausal.confounding.sampling.latent_data import LatentData
 from spatialcausal.confounding.sampling.latent_model import LatentModel
-from spatialcausal.families.loops import each_unit, exact_at, in_range_at
+from spatialcausal.families.loops import LIKELIHOOD, address_of, likelihood_at
 from spatialcausal.inference.sampling.flat_model import FlatModel, VectorFunction
 from spatialcausal.inference.sampling.nuts import Density
 from spatialcausal.jit import compiled
 
-_SCALE = -2  # in a row of `head`, after the entries of `hyper`
+_SCALE = -2  # in a row of the head, after the entries of `hyper`
 _LOG_PRIOR = -1
 
 
 @compiled
 def _log_posterior(
-    position: Array, head: Array, formulas: Array, table: Array, limits: Array, *constants: Array
+    position: Array, flat_head: Array, likelihood: int, table: Array, limits: Array, *constants: Array
 ) -> tuple[float, Array]:
     """The log posterior and its gradient, at a `position` of h unconstrained hyperparameters and then `latent`.
 
-    `head` has 1 + h rows. The first holds `hyper`, the outcome's scale and the hyperparameters' log prior. Each other
-    holds the derivatives of those in one entry of the position. `formulas` has the family's addresses.
+    The head has 1 + h rows. The first holds `hyper`, the outcome's scale and the hyperparameters' log prior. Each other
+    holds the derivatives of those in one entry of the position. `likelihood` is the address of the family's.
     """
+    given_count = len(joint.Constants(*constants).given_columns)
+    head = flat_head.reshape(-1, joint.FIRST_GIVEN + given_count + 2)
     values = head[0]
     h = len(head) - 1
     hyper = values[:_SCALE]
@@ -43,7 +45,7 @@ def _log_posterior(
         return -np.inf, gradient
     n = len(predictor)
     scale = np.full(n, values[_SCALE])
-    logp, deta, dscale = each_unit(exact_at(formulas[0]), in_range_at(formulas[1]), predictor, scale, table, limits)
+    logp, deta, dscale = likelihood_at(likelihood)(predictor, scale, table, limits)
 
     dparameters = np.zeros(len(parameters))
     dlatent, dhyper = joint.backward(
@@ -61,7 +63,7 @@ def _log_posterior(
 
 
 def compile_head(latent: LatentModel) -> VectorFunction:
-    """The `head` of `_log_posterior` as a function of the position, with its rows laid end to end."""
+    """The head of `_log_posterior` as a function of the position, with its rows laid end to end."""
     outputs = _head(latent, jacobian=True)
     values = latent.hyper_values
     slopes = [pt.grad(output, value, disconnected_inputs="ignore") for value in values for output in outputs]
@@ -71,10 +73,8 @@ def compile_head(latent: LatentModel) -> VectorFunction:
 def density(head: VectorFunction, data: LatentData) -> Density:
     """The log posterior of a `LatentModel` that `is_separable`."""
     outcome = data.outcome
-    formulas = np.array(outcome.family.formulas.addresses(), dtype=np.uintp)
-    arguments = (formulas, outcome.table, outcome.limits, *data.constants)
-    width = joint.FIRST_GIVEN + len(data.constants.given_columns) + 2
-    return lambda position: _log_posterior(position, head(position)[0].reshape(-1, width), *arguments)
+    arguments = (address_of(outcome.family.log_likelihood, LIKELIHOOD), outcome.table, outcome.limits, *data.constants)
+    return lambda position: _log_posterior(position, head(position)[0], *arguments)
 
 
 def hyperprior(latent: LatentModel) -> tuple[VectorFunction, Array]:
