@@ -178,6 +178,15 @@ class Map:
         self._frame(shapely.total_bounds(polygons).reshape(2, 2))
         return collection
 
+    def raster(self, x_edges: Array, y_edges: Array, values: Array, label: str, *, centred: bool) -> None:
+        """A grid of cells, with a row of `values` for each y, and its colour bar, which can be `centred` on zero."""
+        x = (x_edges - self._origin[0]) / self._scale
+        y = (y_edges - self._origin[1]) / self._scale
+        limit = np.nanmax(np.abs(values))
+        style: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit} if centred else {}
+        cells = self.ax.pcolormesh(x, y, values, **style)
+        self.ax.figure.colorbar(cells, ax=self.ax, label=text(label), shrink=0.8)
+
     def dot_sizes(self, weights: Array) -> Array:
         """Areas in proportion to the weights' sizes."""
         return 30 * self._dot_size**0.5 * np.abs(weights) / np.abs(weights).max()

@@ -12,6 +12,7 @@ from spatialcausal.border.estimands.calibration import calibrated_test
 from spatialcausal.border.models import many_regions, one_gp, two_gp
 from spatialcausal.border.planning import detectable_jump, power
 from spatialcausal.border.plots import plot_cliff, plot_comparison, plot_lates, plot_map, plot_pairs, plot_unit_weights
+from spatialcausal.border.prediction import plot_prediction, predict, with_posterior_predictive
 from spatialcausal.border.reporting import checks, summary
 from spatialcausal.border.results import (
     border_weights,
@@ -50,8 +51,10 @@ __all__ = [
     "plot_lates",
     "plot_map",
     "plot_pairs",
+    "plot_prediction",
     "plot_unit_weights",
     "power",
+    "predict",
     "projected_1d",
     "projected_1d_weights",
     "sharp_test",
@@ -61,4 +64,5 @@ __all__ = [
     "unit_weight_draws",
     "unit_weights",
     "with_log_likelihood",
+    "with_posterior_predictive",
 ]

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from spatialcausal.border.coefficients import coefficients_of
 from spatialcausal.border.designs import design_of
 from spatialcausal.border.estimands.averages import AVERAGES
 from spatialcausal.border.preparation import prepare
@@ -36,8 +37,10 @@ def two_gp(
 ) -> "pm.Model":
     """A Gaussian-process surface on each side of the border, so that the jump can vary along it.
 
-    The surfaces, intercepts and coefficients are integrated out. What remains to sample is `lengthscale`,
-    `sigma_spatial`, `sigma_noise` and, with covariates, `sigma_beta`.
+    The variables are `lengthscale`, `sigma_spatial`, `sigma_noise`, `intercept`, `effect` and, with covariates, `beta`
+    and its prior sd `sigma_beta`. `effect` is the prior mean of the jump, around which it varies along the border.
+    It is not an average over this border: for those see `late`. The surfaces are integrated out, and `fit` integrates
+    out the coefficients too.
 
     Args:
         formula: The outcome and the covariates, as in `"np.log(price) ~ rooms + kind"`, or `"price ~ 1"`.
@@ -48,7 +51,8 @@ def two_gp(
         separate: Give each side its own hyperparameters, whose names end in `_treated` and `_control`.
         cluster: A column, such as a village or a building, whose units share a random intercept with sd
             `sigma_cluster`.
-        priors: "published", or a dictionary that gives parameters a distribution or a fixed value.
+        priors: "published", or a dictionary that gives any variable, or an entry such as `"beta[rooms]"`, a
+            distribution or a fixed value.
         sentinels: The number of evenly spaced points at which the jump is computed.
         solver: "exact", "vecchia", or "auto", which is exact up to a few thousand locations on a side.
     """
@@ -124,19 +128,22 @@ def require_two_sides(design: Design) -> None:
 
 def _build(record: BorderRecord, given: "PriorSpec", solver: str) -> "pm.Model":
     # PyMC takes seconds to import, and reading a saved fit does not need it.
-    from spatialcausal.inference.marginal.building import marginal_model
-    from spatialcausal.inference.priors import Priors
+    from spatialcausal.inference.marginal.building import marginal_model, read_priors
+    from spatialcausal.inference.marginal.recipe import Question
 
     record = with_solver(record, solver)
-    defaults = default_priors(Surfaces(record))
-    priors = Priors(given, defaults)
+    surfaces = Surfaces(record)
+    defaults = default_priors(surfaces)
+    coefficients = coefficients_of(surfaces)
+    priors = read_priors(given, defaults, coefficients)
     record = _with_intercept_prior(record, published=priors.published)
     design = design_of(record)
     for check in design.layout_checks():
         if check.verdict != "pass":
             warn(check.sentence)
     record = record.with_spec(replace(record.spec, monitored=list(design.monitored)))
-    return marginal_model(record, model_of, priors, defaults, lambda fitted: design_of(fitted).derive())
+    question = Question(model_of, coefficients, lambda fitted: design_of(fitted).derive(), design.reserved)
+    return marginal_model(record, question, priors, defaults)
 
 
 def with_solver(record: BorderRecord, solver: str) -> BorderRecord:

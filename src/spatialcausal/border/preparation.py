@@ -72,7 +72,7 @@ def prepare(
         outcome=outcome_name,
         covariates=covariates.names,
         interactions=covariates.named(covariates.interacting),
-        interaction_scales=covariates.scales[covariates.interacting].tolist(),
+        covariate_scales=covariates.scales.tolist(),
         labels=list(design._labels),
         pairs=list(design._borders),
         kernel=kernel,

@@ -5,13 +5,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from spatialcausal.border.coefficients import pins_of
 from spatialcausal.border.estimands.averages import DEFAULT_AVERAGE, AverageLike
 from spatialcausal.border.estimands.calibration import average_row
 from spatialcausal.border.estimands.lates import GROUP, conditional_for, draws_for, late_for, name_of, weights_of
 from spatialcausal.border.one_border import OneBorder
 from spatialcausal.border.spec import BorderSpec
-from spatialcausal.border.surfaces import model_of
+from spatialcausal.border.surfaces import Surfaces
 from spatialcausal.inference.comparison import Fits, comparison_table
+from spatialcausal.inference.marginal.coefficients import warn_of_flat_prior
 from spatialcausal.inference.marginal.hyperparameters import log_draws
 from spatialcausal.inference.marginal.pointwise import with_leave_one_out
 from spatialcausal.inference.record import Record, flatten
@@ -76,8 +78,8 @@ def compare(fits: Fits, average: AverageLike = DEFAULT_AVERAGE, *, prob: float =
 
 def with_log_likelihood(idata: ArvizData) -> ArvizData:
     """A copy of the fit with each unit's log density given all the others, for `az.loo` and `az.compare`."""
-    record = Record.read(idata, BorderSpec)
-    return with_leave_one_out(record, model_of(record))
+    surfaces = Surfaces(Record.read(idata, BorderSpec))
+    return with_leave_one_out(surfaces.record, surfaces.model, pins_of(surfaces))
 
 
 def border_weights(idata: ArvizData, average: AverageLike = DEFAULT_AVERAGE) -> gpd.GeoDataFrame:
@@ -93,6 +95,7 @@ def unit_weights(idata: ArvizData, average: AverageLike = DEFAULT_AVERAGE) -> gp
     Treated weights sum to 1 and control weights to −1.
     """
     border = OneBorder.read(idata)
+    warn_of_flat_prior(border.spec, "The unit weights")
     columns = {"treated": border.treated, "weight": late_for(border, average).unit_weights}
     return border.plane.frame(columns, border.points, border.record.index)
 
@@ -100,6 +103,7 @@ def unit_weights(idata: ArvizData, average: AverageLike = DEFAULT_AVERAGE) -> gp
 def unit_weight_draws(idata: ArvizData, average: AverageLike = DEFAULT_AVERAGE) -> xr.DataArray:
     """The unit weights for each draw, with units in the order of `unit_weights`. A large fit's draws are thinned."""
     record = bounded_draws(Record.read(idata, BorderSpec))
+    warn_of_flat_prior(record.spec, "The unit weights")
     border = OneBorder(record)
     posterior = conditional_for(border, log_draws(record), weights_of(border, average))
     return record.label(posterior.unit_weights(0), "unit_weight", unit=np.asarray(record.index))

@@ -22,7 +22,7 @@ class BorderSpec(MarginalSpec):
     trend: bool
     separate: bool
     cluster: str | None
-    interaction_scales: list[float] = field(default_factory=list)  # what each interaction's column was divided by
+    covariate_scales: list[float] = field(default_factory=list)  # what each covariate's column was divided by
     intercept_sd: float | None = None  # None for a flat prior
     within: float | None = None  # the reach of the projected averages, once it is fitted
 

@@ -64,6 +64,11 @@ class Surfaces:
         return [Polyline(line) for line in unpack(self.record.data, "border")]
 
     @cached_property
+    def trend_scale(self) -> float:
+        """The length by which the coordinates are divided in a linear trend."""
+        return self.points.std(axis=0).max()
+
+    @cached_property
     def typical(self) -> Array:
         """`log_theta` at the posterior medians."""
         return log_medians(self.record)
@@ -151,7 +156,7 @@ class Surfaces:
     def _with_trends(self, intercepts: Array, places: Array) -> Array:
         if not self.spec.trend:
             return intercepts
-        scaled = (places - self.points.mean(axis=0)) / self.points.std(axis=0).max()
+        scaled = (places - self.points.mean(axis=0)) / self.trend_scale
         if self.spec.constant_jump:  # the sides share their surface, and so its trend
             return np.hstack([intercepts, scaled])
         return np.hstack([intercepts, intercepts * scaled[:, :1], intercepts * scaled[:, 1:]])

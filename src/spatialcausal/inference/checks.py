@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 HIGHEST_R_HAT = 1.01
 LOWEST_ESS = 400
 AUTOCORRELATION = "Residual autocorrelation"
+PREDICTIVE = "Predictive check"
 
 _UNUSUAL_SDS = 3
 

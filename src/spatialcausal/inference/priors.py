@@ -49,6 +49,7 @@ class Priors:
         self.fixed = {name: float(value) for name, value in self.overrides.items() if isinstance(value, Real)}
         self.descriptions: dict[str, str] = {}
         self.samples: dict[str, Array] = {}  # prior draws of each parameter that the user gave a distribution
+        self.auxiliary: set[str] = set()  # the further variables that those distributions are made of
 
     @property
     def published(self) -> bool:
@@ -65,7 +66,10 @@ class Priors:
                 raise InputError(f"{name} must be finite and {support}; got {self.fixed[name]:g}.")
             self.descriptions[name] = f"fixed at {self.fixed[name]:g}"
             return pm.Deterministic(name, as_tensor(np.float64(self.fixed[name])))
+        model = pm.modelcontext(None)
+        before = set(model.named_vars)
         variable = self._from_distribution(name)
+        self.auxiliary |= set(model.named_vars) - before - {name}
         try:
             self.samples[name] = pm.draw(variable, draws=400, random_seed=0, mode="FAST_COMPILE")
         except NotImplementedError:

@@ -4,6 +4,7 @@ import math
 
 import xarray as xr
 
+from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError
 from spatialcausal.inference.record import Record, SpecT
 
@@ -31,6 +32,13 @@ def complete_draws(record: Record[SpecT]) -> Record[SpecT]:
     kept = {dim: posterior[dim] for dim in ("chain", "draw")}
     groups = {name: group.sel(kept) if "draw" in group.dims else group for name, group in groups.items()}
     return Record(groups | {"posterior": posterior}, record.spec)
+
+
+def at_draws(record: Record[SpecT], picks: Array) -> Record[SpecT]:
+    """The record at these positions in each chain."""
+    kept = record.posterior["draw"].values[picks]
+    by_draw = {name: group for name, group in record.groups.items() if not name.startswith(("prior", "warmup"))}
+    return record.with_groups(**{name: group.sel(draw=kept) for name, group in by_draw.items() if "draw" in group.dims})
 
 
 def bounded_draws(record: Record[SpecT]) -> Record[SpecT]:

@@ -12,6 +12,7 @@ from spatialcausal.regression.plots import (
     plot_imbalance,
     plot_unit_weights,
 )
+from spatialcausal.regression.prediction import plot_prediction, predict, with_posterior_predictive
 from spatialcausal.regression.results import compare, effect, spatial_effect, summary, with_log_likelihood
 from spatialcausal.regression.weighting.fitting import spatial_weighting
 from spatialcausal.regression.weights import balance, unit_weight_draws, unit_weights, weight_summary
@@ -33,7 +34,9 @@ __all__ = [
     "plot_comparison",
     "plot_effect",
     "plot_imbalance",
+    "plot_prediction",
     "plot_unit_weights",
+    "predict",
     "random_effects",
     "spatial_effect",
     "spatial_weighting",
@@ -42,4 +45,5 @@ __all__ = [
     "unit_weights",
     "weight_summary",
     "with_log_likelihood",
+    "with_posterior_predictive",
 ]

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError
 from spatialcausal.gaussian.algebra.moran import morans_i
 from spatialcausal.gaussian.conditioning.one_draw import Target
@@ -43,7 +44,7 @@ def constant_effect_check(fit: Regression) -> Check:
     z_scores = variation.slopes["change_in_effect"] / variation.slopes["sd"]
     clearest = z_scores.abs().idxmax()
     column = clearest.split("[")[0]  # without a category's level
-    mean, _ = fit.effect_moments
+    mean, _ = fit.flat_moments
     population = "the treated" if fit.spec.binary_treatment else "all units"
     sentence = (
         f"The effect varies with the covariates (p = {variation.p_value:.2g}), most clearly with {clearest}. So "
@@ -53,9 +54,8 @@ def constant_effect_check(fit: Regression) -> Check:
     return Check(CONSTANT_EFFECT, "warn", sentence, variation.slopes)
 
 
-def noise_check(fit: Regression) -> Check:
+def noise_check(fit: Regression, residuals: Array) -> Check:
     """Unit i's noise adds lᵢ²·sigma_noise² to the estimate's variance, which is wrong if its own noise differs."""
-    residuals = fit.model.loo_residuals(fit.typical)[:, 0]
     noise_variance = np.exp(2 * fit.typical[-1])
     shares = fit.weights**2 * noise_variance
     if fit.spec.binary_treatment:
@@ -65,13 +65,12 @@ def noise_check(fit: Regression) -> Check:
         high = fit.treatment > fit.treatment.mean()
         arms = {"high doses": high, "low doses": ~high}
         remedy = "Report that sd, or transform the outcome, as by a logarithm."
-    _, effect_sd = fit.effect_moments
+    _, effect_sd = fit.flat_moments
     return even_noise_check(residuals, shares, effect_sd, arms, remedy)
 
 
 def priors_check(fit: Regression) -> Check:
     """The effect under the user's priors, against the same under the defaults."""
-    loading = np.zeros((fit.model.design.shape[1], 1))
-    loading[EFFECT] = 1 / fit.treatment.std()
+    loading = fit.coefficients.loading[:, [EFFECT]]
     means, sds = vague_effects(fit.model, fit.default_priors(), Target(loading))
     return prior_check(fit.effect_moments, (means[0], sds[0]), fit.spec.chosen_priors)

@@ -6,7 +6,10 @@ import numpy as np
 import pandas as pd
 
 from spatialcausal.inference.checks import Check, Checklist, fit_checks
+from spatialcausal.inference.marginal.predictive import predictive_check
+from spatialcausal.inference.marginal.prior_influence import sensitivity_check
 from spatialcausal.inference.record import flatten
+from spatialcausal.inference.sensitivity import PRIOR_SENSITIVITY
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.regression import assumptions
 from spatialcausal.regression.estimator import NEGATIVE, Estimator
@@ -36,11 +39,13 @@ def _regression_checklist(fit: Regression) -> Checklist:
     found = Checklist(fit_checks(fit.record))
     found.attempt("Residual autocorrelation", partial(assumptions.residuals_check, fit))
     found.attempt("Overlap", partial(_overlap_check, fit))
-    found.run.append(assumptions.noise_check(fit))
+    residuals = fit.model.loo_residuals(fit.typical)[:, 0]
+    found.run += [assumptions.noise_check(fit, residuals), predictive_check(residuals)]
     if set(fit.spec.covariates) - set(fit.spec.interactions):
         found.run.append(assumptions.constant_effect_check(fit))
     if fit.spec.chosen_priors:
         found.run.append(assumptions.priors_check(fit))
+    found.attempt(PRIOR_SENSITIVITY, partial(sensitivity_check, fit.record, "effect"))
     return found
 
 

@@ -11,10 +11,11 @@ import xarray as xr
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, listing, require_count, require_positive
+from spatialcausal.inference.marginal.coefficients import warn_of_flat_prior
 from spatialcausal.inference.stack import ArvizData
-from spatialcausal.inference.summaries import tails
+from spatialcausal.inference.summaries import from_moments, tails
 from spatialcausal.regression.linear import EFFECT, Regression, SpatialRegression
-from spatialcausal.regression.reading import read_estimator, read_regression, read_spatial_regression
+from spatialcausal.regression.reading import WEIGHTS, read_regression, read_spatial_regression, read_weights
 
 
 def imbalance(idata: ArvizData, *, count: int = 50, prob: float = 0.95) -> pd.DataFrame:
@@ -24,6 +25,7 @@ def imbalance(idata: ArvizData, *, count: int = 50, prob: float = 0.95) -> pd.Da
     """
     require_count("count", count, 1)
     fit = read_spatial_regression(idata)
+    warn_of_flat_prior(fit.spec, WEIGHTS)
     eigenvalues, vectors = fit.covariance.eigenpairs(fit.typical_shape, count)
     least_squares_weights = np.linalg.pinv(fit.model.design)[EFFECT] / fit.treatment.std()
     columns = {
@@ -77,8 +79,11 @@ def bias_bound(
     if not ((grid >= 0) & (grid <= 1)).all():
         raise InputError(f"morans_i must lie between 0 and 1; got {listing(grid)}.")
     fit = read_regression(idata)
+    warn_of_flat_prior(fit.spec, WEIGHTS)
     bound = _bound(fit, grid)
     row = fit.effect_row(prob)
+    if fit.spec.given_coefficients:
+        row = from_moments(*np.array(fit.flat_moments)[:, None], prob)
     interval_from_zero = max(row["lower"], -row["upper"], 0)
     columns = {
         "bound": strength * bound,
@@ -94,7 +99,7 @@ def bias(idata: ArvizData, confounder: pd.Series | Sequence[float] | Array, coef
     A Series is matched by index; anything else needs a value for each unit that was used, in order. For a
     spatial regression, `attrs` holds the confounder's `morans_i` and the `bound` that goes with it.
     """
-    fit = read_estimator(idata)
+    fit = read_weights(idata)
     u = _aligned(confounder, fit.record.index)
     draws = coefficient * fit.weighted_sum(u, "bias")
     if not isinstance(fit, SpatialRegression) or not np.ptp(u):

@@ -8,14 +8,19 @@ import pandas as pd
 import xarray as xr
 
 from spatialcausal.arrays import Array
+from spatialcausal.gaussian.conditioning.conditional import condition
+from spatialcausal.gaussian.conditioning.one_draw import Target
+from spatialcausal.gaussian.conditioning.pins import Pins
 from spatialcausal.gaussian.model import LinearModel, Part
 from spatialcausal.gaussian.solvers.structure import Field, Structure
 from spatialcausal.inference.checks import mixing_columns
+from spatialcausal.inference.marginal.coefficients import Block, Coefficients
 from spatialcausal.inference.marginal.hyperparameters import LogNormal, log_medians, residual_sd, variance_prior
 from spatialcausal.inference.marginal.misfit import add_columns
-from spatialcausal.inference.record import flatten
-from spatialcausal.inference.summaries import Row, from_moments, hyperparameter_rows, mixture_moments, summary_table
+from spatialcausal.inference.record import Record, flatten
+from spatialcausal.inference.summaries import Row, hyperparameter_rows, mixture_moments, summary_table
 from spatialcausal.regression.estimator import Balanced, Estimator
+from spatialcausal.regression.spec import RegressionSpec
 from spatialcausal.regression.structures import SPATIAL_STRUCTURES, STRUCTURES, ErrorStructure
 
 EFFECT = 1  # the treatment's column in the design matrix, after the intercept's
@@ -63,6 +68,20 @@ class Regression(Estimator):
             parts=[Part(np.arange(n), self.covariance)],
         )
 
+    @cached_property
+    def coefficients(self) -> Coefficients:
+        """The intercept, τ and β in their columns' own units."""
+        loading = np.diag(np.append(1, 1 / self.regressors.std(axis=0)))
+        # The intercept is for an untreated unit at the covariates' means.
+        loading[EFFECT, 0] = -self.treatment.mean() * loading[EFFECT, EFFECT]
+        intercept, effect, beta = np.split(loading, [EFFECT, EFFECT + 1], axis=1)
+        covariates = Block("beta", beta, "covariate", self.spec.covariates)
+        return Coefficients([Block("intercept", intercept), Block("effect", effect), covariates])
+
+    @cached_property
+    def pins(self) -> Pins | None:
+        return self.coefficients.pins(self.record)
+
     def default_priors(self) -> dict[str, LogNormal]:
         """One for each hyperparameter, scaled to the data."""
         for_each_sd = variance_prior(residual_sd(self.model.y, self.model.design))
@@ -102,8 +121,19 @@ class Regression(Estimator):
         """The effect's posterior mean and sd."""
         return mixture_moments(*self._moments(EFFECT))
 
+    @cached_property
+    def flat_moments(self) -> tuple[float, float]:
+        """The same with flat priors on the coefficients, which is what the weights give."""
+        if not self.spec.given_coefficients:
+            return self.effect_moments
+        effect = condition(self.model, self.typical[None], Target(self.coefficients.loading[:, [EFFECT]]))
+        return float(self.weights @ self.record.outcome), effect.sd[0, 0]
+
     def effect_row(self, prob: float) -> Row:
-        return from_moments(*self._moments(EFFECT), prob)
+        return self._row(EFFECT, prob)
+
+    def _row(self, column: int, prob: float) -> Row:
+        return self.coefficients.row(self.record, column, *self._moments(column), prob)
 
     def effect_variation(self) -> Variation:
         """Give the treated their own slopes, with the hyperparameters at their medians.
@@ -134,16 +164,18 @@ class Regression(Estimator):
 
     def on_the_treated(self) -> tuple[Array, Array]:
         draws = self.record.draw_count
+        treated_mean = np.full(draws, self.record.outcome[self.treated].mean())
+        if self.spec.given_coefficients:  # the shift's formula is for flat priors
+            return treated_mean, self.record.flat("effect")
         variation = self.effect_variation()
         shifts = self.record.rng(4).normal(variation.shift, variation.shift_sd, draws)
-        treated_mean = self.record.outcome[self.treated].mean()
-        return np.full(draws, treated_mean), self.record.flat("effect") + shifts
+        return treated_mean, self.record.flat("effect") + shifts
 
     def summary(self, ratio_rows: dict[str, Row], prob: float) -> pd.DataFrame:
         rows = {"effect": self.effect_row(prob), **ratio_rows, **hyperparameter_rows(self.record, prob)}
-        rows["intercept"] = from_moments(*self._moments(0), prob)
+        rows["intercept"] = self._row(0, prob)
         for column, name in enumerate(self.spec.covariates, start=EFFECT + 1):
-            rows[f"beta[{name}]"] = from_moments(*self._moments(column), prob)
+            rows[f"beta[{name}]"] = self._row(column, prob)
         return mixing_columns(self.record, summary_table(rows))
 
     def describe_estimand(self) -> str:
@@ -178,3 +210,7 @@ class SpatialRegression(Regression):
         """Of S, at the posterior medians."""
         values, _ = self.covariance.eigenpairs(self.typical_shape, 1)
         return values[0]
+
+
+def model_of(record: Record[RegressionSpec]) -> LinearModel:
+    return Regression(record).model

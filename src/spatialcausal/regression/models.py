@@ -6,19 +6,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from spatialcausal.arrays import Array
 from spatialcausal.errors import require_choice
 from spatialcausal.gaussian.conditioning.conditional import condition
 from spatialcausal.gaussian.conditioning.one_draw import Target
 from spatialcausal.gaussian.kernels import DEFAULT_KERNEL, KERNELS
-from spatialcausal.gaussian.model import LinearModel
 from spatialcausal.inference.marginal.approximations import with_effect_errors
 from spatialcausal.inference.marginal.hyperparameters import log_draws
 from spatialcausal.inference.record import Record
 from spatialcausal.inputs.formulas.covariates import independent_covariates
 from spatialcausal.regression.design import Design
 from spatialcausal.regression.estimator import GROUP
-from spatialcausal.regression.linear import EFFECT, Regression
+from spatialcausal.regression.linear import EFFECT, Regression, model_of
 from spatialcausal.regression.preparation import Sample, usable
 from spatialcausal.regression.spec import RegressionSpec
 from spatialcausal.regression.structures import GP, ICAR, INDEPENDENT, RANDOM_EFFECTS, ErrorStructure, with_solver
@@ -32,13 +30,13 @@ if TYPE_CHECKING:
 def independent(formula: str, design: Design, *, priors: "PriorSpec" = None) -> "pm.Model":
     """Ordinary regression, with S = 0.
 
-    In all four models the coefficients have flat priors and are integrated out with the spatial effect, so
-    the sampler sees only the hyperparameters.
+    In all four models the variables are the hyperparameters, `intercept`, `effect` and `beta`. Those three have flat
+    priors by default. The spatial effect is integrated out, and `fit` integrates out the coefficients too.
 
     Args:
         formula: The outcome and the covariates, without the treatment, as in `"ozone ~ heat + np.log(size)"`.
         design: The units and their treatment.
-        priors: A dictionary that gives hyperparameters a distribution or a fixed value.
+        priors: A dictionary that gives any variable, or an entry such as `"beta[heat]"`, a distribution or a value.
     """
     return _build(INDEPENDENT, formula, design, priors)
 
@@ -78,8 +76,8 @@ def _build(
     solver: str = "exact",
 ) -> "pm.Model":
     # PyMC takes seconds to import, and reading a saved fit does not need it.
-    from spatialcausal.inference.marginal.building import marginal_model
-    from spatialcausal.inference.priors import Priors
+    from spatialcausal.inference.marginal.building import marginal_model, read_priors
+    from spatialcausal.inference.marginal.recipe import Question
 
     sample = Sample(formula, usable(formula, design), [structure], every_level=False)
     doubts = sample.screen()
@@ -87,41 +85,26 @@ def _build(
     record = sample.record(structure.name, covariates, doubts)
     spec = replace(record.spec, kernel=kernel, priors={"coefficients": "flat"}, monitored=["effect"])
     record = with_solver(record.with_spec(spec), [structure], solver)
-    defaults = Regression(record).default_priors()
-    return marginal_model(record, _model_of, Priors(priors, defaults), defaults, _derive)
-
-
-def _model_of(record: Record[RegressionSpec]) -> LinearModel:
-    return Regression(record).model
-
-
-def _to_own_units(fit: Regression) -> Array:
-    """The matrix L for which Lᵀb has the intercept, τ and β, if b are the coefficients of the standardised columns."""
-    loading = np.diag(np.append(1, 1 / fit.regressors.std(axis=0)))
-    # The intercept is for an untreated unit at the covariates' means.
-    loading[EFFECT, 0] = -fit.treatment.mean() * loading[EFFECT, EFFECT]
-    return loading
+    regression = Regression(record)
+    defaults = regression.default_priors()
+    question = Question(model_of, regression.coefficients, _derive)
+    return marginal_model(record, question, read_priors(priors, defaults, regression.coefficients), defaults)
 
 
 def _derive(record: Record[RegressionSpec]) -> Record[RegressionSpec]:
     """Add the coefficients in their columns' own units, and what the implied weights are computed from."""
     fit = Regression(record)
-    loading = _to_own_units(fit)
+    loading = fit.coefficients.loading
     target = Target(loading)
-    result = condition(fit.model, log_draws(record), target)
-    record = with_effect_errors(record, _model_of, target, result)
+    from_data = condition(fit.model, log_draws(record), target, pins=fit.pins)
+    record = with_effect_errors(record, model_of, target, from_data)
 
-    draws = result.sample(record.rng(1))
-    posterior = record.posterior.assign(
-        intercept=record.label(draws[:, 0], "intercept"), effect=record.label(draws[:, EFFECT], "effect")
-    )
-    if record.spec.covariates:
-        posterior = posterior.assign(
-            beta=record.label(draws[:, EFFECT + 1 :], "beta", covariate=record.spec.covariates)
-        )
+    result = from_data.given(fit.pins)
+    _, b = result.sample_with_coefficients(record.rng(1))
+    posterior = record.posterior.assign(fit.coefficients.completed(record, b))
 
     anchor_weights = []
-    for anchor in result.anchors:
+    for anchor in from_data.anchors:
         solved, _ = anchor.solve(anchor.mix[:, :0])  # the inverse covariance times the design's columns, then y
         anchor_weights.append(solved[:, :-1] @ anchor.pulls(EFFECT)[0])
     terms = np.arange(len(loading))

@@ -1,6 +1,7 @@
 """The estimator in the ArviZ data that a user holds."""
 
 from spatialcausal.errors import InputError
+from spatialcausal.inference.marginal.coefficients import warn_of_flat_prior
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.regression.estimator import Estimator
@@ -8,6 +9,8 @@ from spatialcausal.regression.linear import Regression, SpatialRegression
 from spatialcausal.regression.spec import RegressionSpec
 from spatialcausal.regression.structures import INDEPENDENT, SPATIAL_STRUCTURES
 from spatialcausal.regression.weighting.estimator import SpatialWeighting
+
+WEIGHTS = "The weights, the balance and the bounds on bias"
 
 _ESTIMATORS: dict[str, type[Estimator]] = {
     INDEPENDENT.name: Regression,
@@ -19,6 +22,13 @@ _ESTIMATORS: dict[str, type[Estimator]] = {
 def read_estimator(idata: ArvizData) -> Estimator:
     record = Record.read(idata, RegressionSpec)
     return _ESTIMATORS[record.spec.model](record)
+
+
+def read_weights(idata: ArvizData) -> Estimator:
+    """For what describes the weights, which only exist under flat priors on the coefficients."""
+    fit = read_estimator(idata)
+    warn_of_flat_prior(fit.spec, WEIGHTS)
+    return fit
 
 
 def read_regression(idata: ArvizData) -> Regression:

@@ -4,6 +4,7 @@ from functools import partial
 
 import pandas as pd
 
+from spatialcausal.inference.marginal.coefficients import flat_prior_caveat
 from spatialcausal.inference.page import Page, Plot, Table, refuse_thorough
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.wording import interactions, interval
@@ -11,7 +12,7 @@ from spatialcausal.regression import plots, results, weights
 from spatialcausal.regression.diagnostics import checklist
 from spatialcausal.regression.estimator import Estimator
 from spatialcausal.regression.linear import SpatialRegression
-from spatialcausal.regression.reading import read_estimator
+from spatialcausal.regression.reading import WEIGHTS, read_estimator
 
 
 def page(idata: ArvizData, *, thorough: bool = False) -> Page:
@@ -43,6 +44,8 @@ def _answer(fit: Estimator, summary: pd.DataFrame) -> list[str]:
             "zero, as a logarithm or a score does not."
         )
     answer.append(fit.describe_estimand())
+    if spec.given_coefficients:
+        answer.append(flat_prior_caveat(spec, WEIGHTS))
     if not spec.binary_treatment:
         answer.append("Weights and balance are shown only for a yes-or-no treatment, and this one is a dose.")
     return answer

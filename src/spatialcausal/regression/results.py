@@ -115,4 +115,4 @@ def _draw_spatial_effect(fit: SpatialRegression, log_theta: Array, residual: Arr
 def with_log_likelihood(idata: ArvizData) -> ArvizData:
     """A copy of the fit with each unit's log density given all the others, for `az.loo` and `az.compare`."""
     fit = read_regression(idata)
-    return with_leave_one_out(fit.record, fit.model)
+    return with_leave_one_out(fit.record, fit.model, fit.pins)

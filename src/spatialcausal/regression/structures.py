@@ -33,11 +33,13 @@ class ErrorStructure(ABC):
         name: What users type, and what a saved fit stores.
         adjusts_for: The words that end "This model adjusts for".
         needs_graph: Whether the design must give a neighbour graph.
+        is_continuous: Whether the spatial effect has values between the units.
     """
 
     name: str
     adjusts_for: str
     needs_graph = False
+    is_continuous = False
 
     def drop_unusable(self, design: Design, rows: RowFilter) -> None:
         """Refuse a design that lacks what the structure needs, and drop the units that lack it."""
@@ -128,6 +130,7 @@ class GaussianProcess(SpatialStructure):
     """S is the kernel's correlation at the distance between two units."""
 
     name = "gp"
+    is_continuous = True
 
     def drop_unusable(self, design: Design, rows: RowFilter) -> None:
         if design._places is None:

@@ -9,12 +9,12 @@ from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.summaries import from_draws, tails
 from spatialcausal.inputs.geometry.places import placed
 from spatialcausal.regression.estimator import NEGATIVE
-from spatialcausal.regression.reading import read_estimator
+from spatialcausal.regression.reading import read_weights
 
 
 def unit_weight_draws(idata: ArvizData) -> xr.DataArray:
     """The signed weights for each draw, with units in the order of `unit_weights`. A large fit's draws are thinned."""
-    fit = read_estimator(idata).thinned
+    fit = read_weights(idata).thinned
     fit.require_arms()
     return fit.record.label(fit.weight_draws(), "unit_weight", unit=np.asarray(fit.record.index))
 
@@ -25,7 +25,7 @@ def unit_weights(idata: ArvizData, *, prob: float = 0.95) -> pd.DataFrame:
     The estimate is the sum of the outcomes times `weight`, which sums to 1 over the treated and to −1 over the
     controls. `arm_weight` drops that sign; where it is still negative, the unit is used to extrapolate.
     """
-    fit = read_estimator(idata)
+    fit = read_weights(idata)
     draws = fit.thinned.weight_draws()
     lower, upper = np.quantile(draws, tails(prob), axis=0)
     columns = {
@@ -51,7 +51,7 @@ def weight_statistics(weights: Array) -> dict[str, Array]:
 
 def weight_summary(idata: ArvizData, *, prob: float = 0.95) -> pd.DataFrame:
     """For each arm, Kish's effective sample size and the negative weights: of the estimate, and over the draws."""
-    fit = read_estimator(idata)
+    fit = read_weights(idata)
     arm_weight_draws = fit.sign * fit.thinned.weight_draws()
     rows = {}
     for arm, units in (("treated", fit.treated), ("control", ~fit.treated)):
@@ -68,7 +68,7 @@ def balance(idata: ArvizData) -> pd.DataFrame:
     `all`. The last three columns are in standard deviations over all units: the difference between the arms
     before and after, and the distance of the implied population from the treated.
     """
-    fit = read_estimator(idata)
+    fit = read_weights(idata)
     names, values, tolerances = fit.balanced
     treated = fit.treated
     weights = fit.arm_weights

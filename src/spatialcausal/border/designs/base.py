@@ -8,6 +8,7 @@ from spatialcausal.border.spec import BorderSpec
 from spatialcausal.border.surfaces import BorderRecord, Surfaces
 from spatialcausal.gaussian.kernels import KERNELS
 from spatialcausal.inference.checks import Check, Checklist
+from spatialcausal.inference.marginal.coefficients import flat_prior_caveat
 from spatialcausal.inference.page import Page
 from spatialcausal.inference.stack import ArvizData
 
@@ -24,9 +25,11 @@ class BorderDesign(ABC):
 
     Attributes:
         monitored: The variables that `derive` adds whose convergence is checked.
+        reserved: All that it adds, apart from the coefficients.
     """
 
     monitored: tuple[str, ...] = ()
+    reserved: tuple[str, ...] = ()
 
     def __init__(self, record: BorderRecord) -> None:
         self.record = record
@@ -56,6 +59,11 @@ class BorderDesign(ABC):
     @abstractmethod
     def page(self, idata: ArvizData, *, thorough: bool) -> Page:
         """The answer in words, and the rest of the report."""
+
+
+def prior_caveats(spec: BorderSpec) -> list[str]:
+    """For the answer, if a coefficient has a prior or a value of the user's."""
+    return [flat_prior_caveat(spec, "The calibrated tests and the unit weights")] if spec.given_coefficients else []
 
 
 def model_facts(surfaces: Surfaces) -> dict[str, str]:

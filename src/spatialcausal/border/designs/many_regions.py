@@ -4,7 +4,7 @@ from functools import cached_property, partial
 
 import pandas as pd
 
-from spatialcausal.border.designs.base import COLUMNS_IN_WORDS, BorderDesign, model_facts
+from spatialcausal.border.designs.base import COLUMNS_IN_WORDS, BorderDesign, model_facts, prior_caveats
 from spatialcausal.border.diagnostics.covariates import COVARIATES, pairs_covariate_check
 from spatialcausal.border.diagnostics.layout import pairs_coverage_check
 from spatialcausal.border.diagnostics.placebos import PLACEBOS
@@ -12,20 +12,25 @@ from spatialcausal.border.diagnostics.sorting import DENSITY
 from spatialcausal.border.diagnostics.strip import STRIP
 from spatialcausal.border.estimands.adjacent import pair_estimates, with_pairs
 from spatialcausal.border.estimands.calibration import which_to_believe
+from spatialcausal.border.estimands.coefficient_rows import coefficient_rows
 from spatialcausal.border.plots import plot_pairs
 from spatialcausal.border.spec import BorderSpec
 from spatialcausal.border.surfaces import BorderRecord, Surfaces
 from spatialcausal.errors import InputError
 from spatialcausal.inference.checks import Checklist, fit_checks, mixing_columns
 from spatialcausal.inference.marginal.misfit import EVEN_NOISE
+from spatialcausal.inference.marginal.predictive import predictive_check
 from spatialcausal.inference.marginal.prior_influence import PRIOR_INFLUENCE
 from spatialcausal.inference.page import Page, Plot, Table, refuse_thorough
+from spatialcausal.inference.sensitivity import PRIOR_SENSITIVITY
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.summaries import hyperparameter_rows, summary_table
 from spatialcausal.inference.wording import interval
 
 
 class ManyRegions(BorderDesign):
+    reserved = ("late",)
+
     @staticmethod
     def claims(spec: BorderSpec) -> bool:
         return spec.many_borders
@@ -39,7 +44,8 @@ class ManyRegions(BorderDesign):
 
     def summary(self, prob: float) -> pd.DataFrame:
         rows = {f"late[{name}]": row.to_dict() for name, row in pair_estimates(self.surfaces, prob).iterrows()}
-        return mixing_columns(self.record, summary_table(rows | hyperparameter_rows(self.record, prob)))
+        rows |= hyperparameter_rows(self.record, prob) | coefficient_rows(self.surfaces, prob)
+        return mixing_columns(self.record, summary_table(rows))
 
     def checklist(self, idata: ArvizData, *, thorough: bool) -> Checklist:
         if thorough:
@@ -47,7 +53,8 @@ class ManyRegions(BorderDesign):
         found = Checklist([*fit_checks(self.record), pairs_coverage_check(self.surfaces)])
         if self.spec.plain_covariates:
             found.attempt(COVARIATES, partial(pairs_covariate_check, self.surfaces))
-        for_one_border = [DENSITY, EVEN_NOISE, STRIP, PLACEBOS]
+        found.run.append(predictive_check(self.surfaces.model.loo_residuals(self.surfaces.typical)[:, 0]))
+        for_one_border = [DENSITY, EVEN_NOISE, STRIP, PLACEBOS, PRIOR_SENSITIVITY]
         if self.spec.own_priors:
             for_one_border.append(PRIOR_INFLUENCE)
         found.not_run |= dict.fromkeys(for_one_border, "It needs a fit of one border. Fit the pair with two_gp.")
@@ -75,7 +82,7 @@ class ManyRegions(BorderDesign):
             "and allowing for their number.",
             f"The clearest jump is {clearest.name}: {interval(clearest)}, with p = {clearest['p_value']:.2g} "
             f"({clearest['p_holm']:.2g} after Holm's adjustment).",
-            *which_to_believe(clearest),
+            *(prior_caveats(self.spec) or which_to_believe(clearest)),
         ]
         if self.spec.covariates:
             sentences.append("Each jump compares units whose covariates are equal.")

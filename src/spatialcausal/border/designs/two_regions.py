@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from spatialcausal.border import plots
-from spatialcausal.border.designs.base import COLUMNS_IN_WORDS, BorderDesign, model_facts
+from spatialcausal.border.designs.base import COLUMNS_IN_WORDS, BorderDesign, model_facts, prior_caveats
 from spatialcausal.border.diagnostics import assumptions, layout, sharp
 from spatialcausal.border.diagnostics.by_distance import projected_1d
 from spatialcausal.border.diagnostics.covariates import COVARIATES, covariate_check, quick_covariate_check
@@ -17,15 +17,19 @@ from spatialcausal.border.diagnostics.sorting import sorting_check
 from spatialcausal.border.diagnostics.strip import STRIP, strip_check
 from spatialcausal.border.estimands import total
 from spatialcausal.border.estimands.averages import AVERAGES, DEFAULT_AVERAGE
-from spatialcausal.border.estimands.calibration import average_row, calibrated_test, which_to_believe
+from spatialcausal.border.estimands.calibration import average_row, sds_for_test, which_to_believe
 from spatialcausal.border.estimands.cliff import with_cliff
-from spatialcausal.border.estimands.interactions import interaction_rows, with_interactions
+from spatialcausal.border.estimands.coefficient_rows import coefficient_rows
+from spatialcausal.border.estimands.lates import late_for
 from spatialcausal.border.one_border import OneBorder
 from spatialcausal.border.spec import BorderSpec
 from spatialcausal.border.surfaces import BorderRecord
 from spatialcausal.errors import InputError, InputWarning
 from spatialcausal.inference.checks import Check, Checklist, fit_checks, mixing_columns
+from spatialcausal.inference.marginal.predictive import predictive_check
+from spatialcausal.inference.marginal.prior_influence import sensitivity_check
 from spatialcausal.inference.page import Page, Plot, Table
+from spatialcausal.inference.sensitivity import PRIOR_SENSITIVITY
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.summaries import hyperparameter_rows, summary_table
 from spatialcausal.inference.wording import interactions, interval, number, probability
@@ -37,6 +41,7 @@ _SLOW_CHECKS: dict[str, Callable[[ArvizData], Check]] = {STRIP: strip_check, PLA
 
 class TwoRegions(BorderDesign):
     monitored = (_HEADLINE,)
+    reserved = ("cliff", "total_jump", *(f"late_{name}" for name in AVERAGES))
 
     @staticmethod
     def claims(spec: BorderSpec) -> bool:
@@ -53,8 +58,6 @@ class TwoRegions(BorderDesign):
         record = with_cliff(self.border)
         if self.spec.covariates:
             record = total.with_total_jump(record, self.border)
-        if self.spec.interactions:
-            record = with_interactions(record, self.border.model)
         return record
 
     def summary(self, prob: float) -> pd.DataFrame:
@@ -62,7 +65,7 @@ class TwoRegions(BorderDesign):
         rows |= hyperparameter_rows(self.record, prob)
         if self.spec.covariates:
             rows["total_jump"] = total.total_jump_row(self.border, prob)
-        rows |= interaction_rows(self.record, prob)
+        rows |= coefficient_rows(self.border, prob)
         return mixing_columns(self.record, summary_table(rows))
 
     def checklist(self, idata: ArvizData, *, thorough: bool) -> Checklist:
@@ -77,11 +80,13 @@ class TwoRegions(BorderDesign):
             found.attempt(
                 COVARIATES, partial(covariate_check, idata) if thorough else partial(quick_covariate_check, border)
             )
-        found.run.append(assumptions.noise_check(border))
+        residuals = border.model.loo_residuals(border.typical)[:, 0]
+        found.run += [assumptions.noise_check(border, residuals), predictive_check(residuals)]
         if self.spec.constant_jump:
             found.run.append(assumptions.constant_jump_check(border))
         if self.spec.own_priors:
             found.run.append(assumptions.priors_check(border))
+        found.attempt(PRIOR_SENSITIVITY, partial(sensitivity_check, self.record, _HEADLINE))
         return found
 
     def page(self, idata: ArvizData, *, thorough: bool) -> Page:
@@ -93,7 +98,7 @@ class TwoRegions(BorderDesign):
             checks=self.checklist(idata, thorough=thorough),
             summary=Table("Estimates", caption, summary),
             plots=self._plots(idata),
-            facts=model_facts(self.border) | self._facts(idata),
+            facts=model_facts(self.border) | self._facts(),
             tables=[self._tests_of_the_cliff(idata), _by_distance(idata)] if thorough else [],
         )
 
@@ -104,7 +109,7 @@ class TwoRegions(BorderDesign):
         held = " at equal covariates" if spec.covariates else ""
         sentences = [
             f"Crossing the border from {control} to {treated}, {spec.outcome} jumps by {interval(row)}{held}.",
-            *which_to_believe(row),
+            *(prior_caveats(spec) or which_to_believe(row)),
             f"The calibrated test of no jump gives p = {row['p_value']:.2g}, and at the 5% level accepts jumps from "
             f"{number(row['calibrated_lower'])} to {number(row['calibrated_upper'])}. The posterior probability that "
             f"the jump is positive, which is not a p-value, is {probability(row['prob_positive'])}.",
@@ -134,12 +139,12 @@ class TwoRegions(BorderDesign):
         caption = "They differ in which stretches of the border count most."
         return [data, cliff, Plot("Six averages", caption, partial(plots.plot_lates, idata)), weights]
 
-    def _facts(self, idata: ArvizData) -> dict[str, str]:
+    def _facts(self) -> dict[str, str]:
         border = self.border
         unit = border.plane.unit
         treated, control = self.spec.labels
         treated_count, control_count = np.bincount(border.region)
-        null_sd = calibrated_test(idata)["null_sd"]
+        null_sd = np.sqrt(np.mean(sds_for_test(late_for(border, DEFAULT_AVERAGE), self.spec.default_test) ** 2))
         return {
             "Units": f"{treated_count:,} treated ({treated}) and {control_count:,} control ({control})",
             "Border": f"{number(border.line.length)} {unit} long, with {self.spec.sentinels} sentinels",

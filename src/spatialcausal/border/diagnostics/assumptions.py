@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from spatialcausal.arrays import Array
 from spatialcausal.border.estimands.averages import DEFAULT_AVERAGE
 from spatialcausal.border.estimands.lates import late_for, weights_of
 from spatialcausal.border.one_border import OneBorder
@@ -44,13 +45,14 @@ def constant_jump_check(border: OneBorder) -> Check:
     return Check(CONSTANT_JUMP, "warn", sentence, table)
 
 
-def noise_check(border: OneBorder) -> Check:
+def noise_check(border: OneBorder, residuals: Array) -> Check:
     late = late_for(border, DEFAULT_AVERAGE)
-    residuals = border.model.loo_residuals(border.typical)[:, 0]
     shares = late.unit_weights**2 * border.noise_variances(border.typical)
     remedy = "Report the robust calibrated interval, which allows for it"
     remedy += "." if border.spec.separate else ", or give each side its own noise with separate=True (--separate)."
-    return even_noise_check(residuals, shares, mixture_moments(late.mean, late.sd)[1], border.sides, remedy)
+    return even_noise_check(
+        residuals, shares, mixture_moments(late.estimate, late.estimate_sd)[1], border.sides, remedy
+    )
 
 
 def priors_check(border: OneBorder) -> Check:

@@ -15,6 +15,7 @@ from spatialcausal.border.one_border import OneBorder
 from spatialcausal.errors import InputError, require_choice, require_count, warn
 from spatialcausal.gaussian.algebra.roots import symmetric_root
 from spatialcausal.gaussian.conditioning.conditional import Conditional, condition
+from spatialcausal.inference.marginal.coefficients import warn_of_flat_prior
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.memory import require_memory
 
@@ -45,6 +46,7 @@ def sharp_test(
     """
     require_choice("statistic", statistic, ("chi_squared", "likelihood"))
     border = OneBorder.read(idata)
+    warn_of_flat_prior(border.spec, "Tests of the cliff")
     if statistic == "chi_squared":
         return _test(border, partial(_cliff_statistics, centred=False), simulations, seed, statistic)
     if border.spec.separate and not border.spec.constant_jump:
@@ -59,6 +61,7 @@ def constancy_test(idata: ArvizData, *, simulations: int = 5000, seed: int | Non
     The statistic is the chi-squared one, after taking away the inverse-variance average.
     """
     border = OneBorder.read(idata)
+    warn_of_flat_prior(border.spec, "Tests of the cliff")
     if border.spec.constant_jump or len(border.sentinels) < 2:
         raise InputError("To test whether the jump is constant, fit two_gp with several sentinels.")
     return _test(border, partial(_cliff_statistics, centred=True), simulations, seed, "constancy")

@@ -7,7 +7,9 @@ import shapely
 from scipy import stats
 
 from spatialcausal.arrays import Array
+from spatialcausal.border.coefficients import pins_of
 from spatialcausal.border.estimands.calibration import summary_row
+from spatialcausal.border.estimands.coefficient_rows import with_coefficients
 from spatialcausal.border.estimands.lates import GROUP, as_dataset, from_dataset, lates_from
 from spatialcausal.border.estimands.weights import least_variance
 from spatialcausal.border.one_border import OneBorder
@@ -34,11 +36,14 @@ def with_pairs(surfaces: Surfaces) -> BorderRecord:
     ]
     target = surfaces.jumps(contrasts)
     thetas = log_draws(surfaces.record)
-    result = condition(surfaces.model, thetas, target)
+    pins = pins_of(surfaces)
+    result = condition(surfaces.model, thetas, target, pins=pins)
     record = with_effect_errors(surfaces.record, model_of, target, result)
-    stored = as_dataset(record, lates_from(surfaces, thetas, result, spec.pairs), "pair", spec.pair_names)
-    draws = record.label(result.sample(record.rng(1)), "late", pair=spec.pair_names)
-    return record.with_groups(posterior=record.posterior.assign(late=draws), **{GROUP: stored})
+    stored = as_dataset(record, lates_from(surfaces, thetas, result, spec.pairs, pins), "pair", spec.pair_names)
+    posterior = result.given(pins)
+    draws, b = posterior.sample_with_coefficients(record.rng(1))
+    record = with_coefficients(record.with_groups(**{GROUP: stored}), surfaces, posterior, b)
+    return record.with_groups(posterior=record.posterior.assign(late=record.label(draws, "late", pair=spec.pair_names)))
 
 
 def _precise_weights(task: tuple[BorderRecord, Array]) -> Array:

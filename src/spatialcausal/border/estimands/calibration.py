@@ -12,6 +12,7 @@ from spatialcausal.border.estimands.lates import Late, conditional_for, late_for
 from spatialcausal.border.estimands.weights import Weights
 from spatialcausal.border.one_border import OneBorder
 from spatialcausal.errors import require_choice, require_count
+from spatialcausal.inference.marginal.coefficients import warn_of_flat_prior
 from spatialcausal.inference.marginal.hyperparameters import log_draws
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.summaries import Row, from_moments, tails
@@ -49,12 +50,12 @@ def accepted_jumps(means: Array, sds: Array, prob: float) -> tuple[float, float]
 def summary_row(late: Late, method: str, prob: float) -> Row:
     """An average's posterior summary, followed by its test."""
     sds = sds_for_test(late, method)
-    lower, upper = accepted_jumps(late.mean, sds, prob)
+    lower, upper = accepted_jumps(late.estimate, sds, prob)
     return from_moments(late.mean, late.sd, prob) | {
-        "p_value": p_value(late.mean, sds),
+        "p_value": p_value(late.estimate, sds),
         "calibrated_lower": lower,
         "calibrated_upper": upper,
-        "p_value_paper": p_value(late.mean, late.null_sd),
+        "p_value_paper": p_value(late.estimate, late.null_sd),
     }
 
 
@@ -110,8 +111,9 @@ def calibrated_test(
         method = border.spec.default_test
     require_choice("method", method, ("robust", "paper", "bootstrap"))
     tails(prob)
+    warn_of_flat_prior(border.spec, "The test and its interval")
     late = late_for(border, average)
-    estimate = late.mean.mean()
+    estimate = late.estimate.mean()
     if method == "bootstrap":
         require_count("simulations", simulations, 100)
         simulated, p = _bootstrap(border, weights_of(border, average), simulations, border.record.rng(3, seed))
@@ -120,9 +122,9 @@ def calibrated_test(
         lower, upper = estimate - reach, estimate + reach
     else:
         sds = sds_for_test(late, method)
-        p = p_value(late.mean, sds)
+        p = p_value(late.estimate, sds)
         null_sd = np.sqrt(np.mean(sds**2))
-        lower, upper = accepted_jumps(late.mean, sds, prob)
+        lower, upper = accepted_jumps(late.estimate, sds, prob)
     result = {"estimate": estimate, "null_sd": null_sd, "lower": lower, "upper": upper, "p_value": p}
     result["prob_positive"] = special.ndtr(late.mean / late.sd).mean()
     return pd.Series(result, name=f"late_{name_of(average)}")

@@ -6,7 +6,9 @@ import numpy as np
 from scipy import linalg
 
 from spatialcausal.arrays import Array
+from spatialcausal.border.coefficients import pins_of
 from spatialcausal.border.estimands.averages import AVERAGES, Average, OnSentinels
+from spatialcausal.border.estimands.coefficient_rows import with_coefficients
 from spatialcausal.border.estimands.lates import GROUP, as_dataset, lates_from
 from spatialcausal.border.estimands.weights import Weights, default_reach
 from spatialcausal.border.one_border import OneBorder
@@ -55,15 +57,21 @@ def with_cliff(border: OneBorder) -> BorderRecord:
     """The record with the cliff and the standard averages, so that reading them later costs nothing."""
     thetas = log_draws(border.record)
     standard = StandardAverages(border)
-    joint = condition(border.model, thetas, standard.target, lambda result: result.combine(standard.mixture(result)))
+    pins = pins_of(border)
+
+    def averaged(result: Conditional) -> Conditional:
+        return result.combine(standard.mixture(result))
+
+    joint = condition(border.model, thetas, standard.target, averaged, pins)
+    posterior = joint.given(pins)
     mixture = standard.mixture(joint)
     sentinel = np.arange(len(border.sentinels))
-    cliff = joint.combine(np.eye(len(mixture), len(sentinel)))
+    cliff = posterior.combine(np.eye(len(mixture), len(sentinel)))
     averages = joint.combine(mixture)
     record = with_effect_errors(border.record, model_of, standard.target, averages)
 
     supports = list(standard.weights(joint).values())
-    stored = as_dataset(record, lates_from(border, thetas, averages), "average", list(AVERAGES)).assign(
+    stored = as_dataset(record, lates_from(border, thetas, averages, pins=pins), "average", list(AVERAGES)).assign(
         cliff_mean=record.label(cliff.mean, "cliff_mean", sentinel=sentinel),
         cliff_sd=record.label(cliff.pooled_sd(), "cliff_sd", sentinel=sentinel),
         support_distance=("support", np.concatenate([weights.distances for weights in supports])),
@@ -71,8 +79,9 @@ def with_cliff(border: OneBorder) -> BorderRecord:
         support_average=("support", np.repeat(np.arange(len(supports)), [len(weights.values) for weights in supports])),
     )
 
-    draws = joint.sample(record.rng(1))
+    draws, b = posterior.sample_with_coefficients(record.rng(1))
+    record = with_coefficients(record.with_groups(**{GROUP: stored}), border, posterior, b)
     added = {f"late_{name}": record.label(x, name) for name, x in zip(AVERAGES, (draws @ mixture).T, strict=True)}
     added["cliff"] = record.label(draws[:, sentinel], "cliff", sentinel=sentinel)
-    record = record.with_groups(posterior=record.posterior.assign(added), **{GROUP: stored})
+    record = record.with_groups(posterior=record.posterior.assign(added))
     return record.with_spec(replace(record.spec, within=default_reach(border)))

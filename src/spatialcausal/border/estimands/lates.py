@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from spatialcausal.arrays import Array
+from spatialcausal.border.coefficients import pins_of
 from spatialcausal.border.estimands.averages import AVERAGES, Average, AverageLike, options_set
 from spatialcausal.border.estimands.null import null_sd, robust_sd
 from spatialcausal.border.estimands.weights import Weights, on_sentinels
@@ -15,6 +16,7 @@ from spatialcausal.border.spec import RegionPair
 from spatialcausal.border.surfaces import BorderRecord, Surfaces
 from spatialcausal.errors import ConvergenceWarning, warn
 from spatialcausal.gaussian.conditioning.conditional import TOLERANCE, Conditional, condition
+from spatialcausal.gaussian.conditioning.pins import Pins
 from spatialcausal.inference.marginal.hyperparameters import log_draws
 from spatialcausal.inference.record import flatten
 from spatialcausal.progress import step
@@ -24,25 +26,33 @@ GROUP = "border_effects"
 
 @dataclass(frozen=True)
 class Late:
-    """One average. The first four fields have a value for each draw of the hyperparameters.
+    """One average. All but the last field have a value for each draw of the hyperparameters.
 
     Attributes:
-        mean: Its exact posterior mean, uᵀy.
+        mean: Its exact posterior mean.
         sd: Its exact posterior sd.
-        null_sd: The sd of that mean under one surface across the border.
+        estimate: uᵀy, which tests use. It is that mean, without any prior or value of the user's for a coefficient.
+        estimate_sd: The posterior sd without those.
+        null_sd: The sd of the estimate under one surface across the border.
         robust_sd: The sd that the default test uses.
         unit_weights: The n weights u, averaged over the draws.
     """
 
     mean: Array
     sd: Array
+    estimate: Array
+    estimate_sd: Array
     null_sd: Array
     robust_sd: Array
     unit_weights: Array
 
 
 def lates_from(
-    surfaces: Surfaces, draws: Array, result: Conditional, pairs: Sequence[RegionPair] | None = None
+    surfaces: Surfaces,
+    draws: Array,
+    result: Conditional,
+    pairs: Sequence[RegionPair] | None = None,
+    pins: Pins | None = None,
 ) -> list[Late]:
     """One for each quantity in `result`. `pairs` gives each one's two regions, if there are more than two."""
     with step("Calibrating the tests"):
@@ -51,22 +61,21 @@ def lates_from(
     typical = np.median(draws, axis=0)
     residuals = surfaces.model.loo_residuals(typical)
     robust = robust_sd(surfaces, typical, weights, result.sd, under_null, residuals)
-    return [
-        Late(result.mean[:, j], result.sd[:, j], under_null[:, j], robust[:, j], weights[:, j])
-        for j in range(weights.shape[1])
-    ]
+    posterior = result.given(pins)
+    fields = [posterior.mean, posterior.sd, result.mean, result.sd, under_null, robust, weights]
+    return [Late(*(field[:, j] for field in fields)) for j in range(weights.shape[1])]
 
 
-def conditional_for(border: OneBorder, draws: Array, weights: Weights) -> Conditional:
-    """The posterior of one average, given each row of `draws`."""
-    result = condition(border.model, draws, border.jumps([border.contrast(*weights)]))
+def conditional_for(border: OneBorder, draws: Array, weights: Weights, pins: Pins | None = None) -> Conditional:
+    """The posterior of one average, given each row of `draws`. `pins` are as for `condition`."""
+    result = condition(border.model, draws, border.jumps([border.contrast(*weights)]), pins=pins)
     if result.error > TOLERANCE:
         warn(f"This average is only accurate to {result.error:.2g} posterior sds.", ConvergenceWarning)
     return result
 
 
-def late_given(border: OneBorder, draws: Array, weights: Weights) -> Late:
-    (late,) = lates_from(border, draws, conditional_for(border, draws, weights))
+def late_given(border: OneBorder, draws: Array, weights: Weights, pins: Pins | None = None) -> Late:
+    (late,) = lates_from(border, draws, conditional_for(border, draws, weights, pins), pins=pins)
     return late
 
 
@@ -78,6 +87,9 @@ def as_dataset(record: BorderRecord, lates: Sequence[Late], dimension: str, labe
         "null_sd": [late.null_sd for late in lates],
         "robust_sd": [late.robust_sd for late in lates],
     }
+    if record.spec.given_coefficients:
+        by_draw["estimate"] = [late.estimate for late in lates]
+        by_draw["estimate_sd"] = [late.estimate_sd for late in lates]
     stored = xr.Dataset(
         {name: record.label(np.transpose(x), name, **{dimension: labels}) for name, x in by_draw.items()}
     )
@@ -90,6 +102,8 @@ def from_dataset(record: BorderRecord, dimension: str, label: str) -> Late:
     return Late(
         mean=flatten(stored["mean"]),
         sd=flatten(stored["sd"]),
+        estimate=flatten(stored.get("estimate", stored["mean"])),
+        estimate_sd=flatten(stored.get("estimate_sd", stored["sd"])),
         null_sd=flatten(stored["null_sd"]),
         robust_sd=flatten(stored["robust_sd"]),
         unit_weights=stored["unit_weights"].values,
@@ -119,7 +133,7 @@ def late_for(border: OneBorder, average: AverageLike) -> Late:
     record = border.record
     weights = weights_of(border, average)
     if not _is_stored(border, average):
-        return late_given(border, log_draws(record), weights)
+        return late_given(border, log_draws(record), weights, pins_of(border))
     late = from_dataset(record, "average", name_of(average))
     if record.draw_count == record.spec.draws:
         return late
@@ -136,7 +150,8 @@ def draws_for(border: OneBorder, average: AverageLike) -> Array:
     weights = weights_of(border, average)
     if np.array_equal(weights.distances, border.sentinels):  # keep the draws paired with the cliff's
         return record.flat("cliff") @ weights.values
-    return conditional_for(border, log_draws(record), weights).sample(record.rng(2))[:, 0]
+    pins = pins_of(border)
+    return conditional_for(border, log_draws(record), weights, pins).given(pins).sample(record.rng(2))[:, 0]
 
 
 def _is_stored(border: OneBorder, average: AverageLike) -> bool:

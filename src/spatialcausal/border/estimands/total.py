@@ -19,7 +19,7 @@ from spatialcausal.border.estimands.weights import Weights
 from spatialcausal.border.one_border import OneBorder
 from spatialcausal.border.surfaces import BorderRecord
 from spatialcausal.gaussian.conditioning.conditional import condition
-from spatialcausal.inference.summaries import Row, from_moments
+from spatialcausal.inference.summaries import Row, from_draws, from_moments
 from spatialcausal.inference.wording import interval
 
 
@@ -35,28 +35,29 @@ class Addition:
         """The total jump's mean and sd, from the LATE's, for each draw of the hyperparameters."""
         return late_mean + self.mean, np.hypot((1 + self.slope) * late_sd, self.sd)
 
-    def total_draws(self, late: Array, late_mean: Array, rng: np.random.Generator) -> Array:
-        """A draw of the total jump for each draw of the LATE."""
-        return late + self.mean + self.slope * (late - late_mean) + self.sd * rng.standard_normal(len(late))
-
 
 def with_total_jump(record: BorderRecord, border: OneBorder) -> BorderRecord:
-    """`record` has the cliff of `border`, whose solver is reused."""
-    addition = _covariates_addition(border, weights_of(OneBorder(record), DEFAULT_AVERAGE))
-    late = from_dataset(record, "average", DEFAULT_AVERAGE)
-    draws = addition.total_draws(record.flat(f"late_{DEFAULT_AVERAGE}"), late.mean, record.rng(6))
+    """`record` has the cliff and the coefficients of `border`, whose solver is reused."""
+    weights = weights_of(OneBorder(record), DEFAULT_AVERAGE)
+    jumps, sd = _covariate_jumps(border, weights)
+    beta = record.flat("beta") * record.spec.covariate_scales
+    draws = record.flat(f"late_{DEFAULT_AVERAGE}") + record.rng(6).normal(beta @ jumps, sd)
     posterior = record.posterior.assign(total_jump=record.label(draws, "total_jump"))
+    addition = _addition(border, weights, jumps, sd)
     stored = record.groups[GROUP].assign(covariates_addition=("addition_part", list(astuple(addition))))
     return record.with_groups(posterior=posterior, **{GROUP: stored})
 
 
 def total_jump_row(border: OneBorder, prob: float) -> Row:
     """The default average, plus the same average of the jump in Xβ."""
+    if border.spec.given_coefficients:
+        return from_draws(border.record.flat("total_jump"), prob, signed=True)
     stored = border.record.groups[GROUP]
     if "covariates_addition" in stored:
         addition = Addition(*stored["covariates_addition"].values)
     else:  # format 1
-        addition = _covariates_addition(border, weights_of(border, DEFAULT_AVERAGE))
+        weights = weights_of(border, DEFAULT_AVERAGE)
+        addition = _addition(border, weights, *_covariate_jumps(border, weights))
     late = from_dataset(border.record, "average", DEFAULT_AVERAGE)
     return from_moments(*addition.total_moments(late.mean, late.sd), prob)
 
@@ -68,11 +69,11 @@ def in_words(row: pd.Series) -> str:
     )
 
 
-def _covariates_addition(border: OneBorder, weights: Weights) -> Addition:
-    """The average jump in Xβ under the border weights of a LATE, with the hyperparameters at their medians.
+def _covariate_jumps(border: OneBorder, weights: Weights) -> tuple[Array, float]:
+    """vᵀX and s, for the average jump in Xβ under the border weights of a LATE.
 
     The index Xβ̄, with β̄ the posterior mean, is fitted as an outcome of its own. That gives unit weights v (n) and a
-    posterior variance s². The jump in Xβ is then (vᵀX)β with a further variance s², and β is correlated with the LATE.
+    posterior variance s². The jump in Xβ is then (vᵀX)β with a further variance s².
     """
     model = border.model
     covariates = model.design[:, model.fixed_count :]
@@ -82,13 +83,17 @@ def _covariates_addition(border: OneBorder, weights: Weights) -> Addition:
     near = nearest_rows(border, NEAREST_UNITS)
     log_theta = most_probable(as_outcome(border, index / scale, near), index[near, None] / scale)[0]
     index_jump = average_jump(as_outcome(border, index / scale), log_theta, weights)
-    covariate_jumps = index_jump.mean_unit_weights()[:, 0] @ covariates
+    return index_jump.mean_unit_weights()[:, 0] @ covariates, scale * index_jump.sd[0, 0]
 
+
+def _addition(border: OneBorder, weights: Weights, covariate_jumps: Array, sd: float) -> Addition:
+    """The jump in Xβ given the LATE, with which β is correlated, with the hyperparameters at their medians."""
+    model = border.model
     # Two quantities: the LATE, and the jump in Xβ, which reads no surface.
     target = border.jumps([border.contrast(weights.distances, np.outer(weights.values, [1, 0]))])
     target.loading[model.fixed_count :, 1] = covariate_jumps
     joint = condition(model, border.typical[None], target)
     (late_variance, covariance), (_, variance) = joint.mean_covariance()
     slope = covariance / late_variance
-    variance_given_late = max(variance - slope * covariance, 0) + (scale * index_jump.sd[0, 0]) ** 2
+    variance_given_late = max(variance - slope * covariance, 0) + sd**2
     return Addition(float(joint.mean[0, 1]), float(slope), float(np.sqrt(variance_given_late)))

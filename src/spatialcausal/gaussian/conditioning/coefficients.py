@@ -1,11 +1,29 @@
 """The conditional posterior of regression coefficients, for many prior precisions at once."""
 
+from typing import Protocol
+
 import numpy as np
 
 from spatialcausal.arrays import Array
 
 
-class CoefficientSystem:
+class System(Protocol):
+    """A k by k precision matrix M for each of d draws."""
+
+    def solve(self, right: Array) -> Array:
+        """M⁻¹ times one vector, or times a row of `right` each, d by k."""
+
+    def colour(self, noise: Array) -> Array:
+        """Turn d rows of standard normals into draws from N(0, M⁻¹), smoothly in M."""
+
+    def quadratic(self, vectors: Array) -> Array:
+        """vᵀM⁻¹v, with a column for each row v of `vectors` and a row for each distinct M."""
+
+    def mean_inverse(self) -> Array:
+        """M⁻¹, averaged over the draws."""
+
+
+class CoefficientSystem(System):
     """The k by k matrices M = gram + diag(precision), one for each of the d rows of `precision`.
 
     The q fixed columns come first. The p ridge columns, which may be many, share a precision λ, so one
@@ -38,7 +56,6 @@ class CoefficientSystem:
         return np.broadcast_to(both, (self._row_count, both.shape[1]))
 
     def solve(self, right: Array) -> Array:
-        """M⁻¹ times one vector, or times a row of `right` each, d by k."""
         q = self._fixed_count
         right = np.atleast_2d(right)
         rotated = self._shrink * (right[:, q:] @ self._vectors)
@@ -46,13 +63,11 @@ class CoefficientSystem:
         return self._back_substitute(whitened, rotated)
 
     def colour(self, noise: Array) -> Array:
-        """Turn d rows of standard normals into draws from N(0, M⁻¹), smoothly in M."""
         q = self._fixed_count
         rotated = np.sqrt(self._shrink) * (noise[:, q:] @ self._vectors)
         return self._back_substitute(noise[:, :q], rotated)
 
     def quadratic(self, vectors: Array) -> Array:
-        """vᵀM⁻¹v, with a column for each row v of `vectors` and a row for each distinct M."""
         q = self._fixed_count
         rotated = vectors[:, q:] @ self._vectors
         total = self._shrink @ rotated.T**2
@@ -64,7 +79,6 @@ class CoefficientSystem:
         return total
 
     def mean_inverse(self) -> Array:
-        """M⁻¹, averaged over the rows."""
         q = self._fixed_count
         fixed = self._inverse_root
         ridge = -(self._shrink[:, None, :] * (fixed @ self._cross.T)) @ self._vectors.T

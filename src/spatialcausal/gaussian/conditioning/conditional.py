@@ -9,6 +9,7 @@ import numpy as np
 from spatialcausal.arrays import Array
 from spatialcausal.gaussian.conditioning.anchors import anchor_sets
 from spatialcausal.gaussian.conditioning.one_draw import Anchor, Target, anchor_at
+from spatialcausal.gaussian.conditioning.pins import Pins
 from spatialcausal.gaussian.model import LinearModel
 from spatialcausal.progress import step
 from spatialcausal.threads import own_threads
@@ -43,6 +44,14 @@ class Conditional:
         """The posterior of linear combinations, one for each column of `weights`."""
         return replace(self, anchors=[anchor.combine(weights) for anchor in self.anchors])
 
+    def given(self, pins: Pins | None) -> "Conditional":
+        """The posterior once the pins, if there are any, have been observed too."""
+        return self if pins is None else replace(self, anchors=[anchor.given(pins) for anchor in self.anchors])
+
+    def of_coefficients(self, loading: Array) -> "Conditional":
+        """The posterior of `loading`ᵀb, from the same solves."""
+        return replace(self, anchors=[anchor.of_coefficients(loading) for anchor in self.anchors])
+
     @cached_property
     def mean(self) -> Array:
         return self.blend(Anchor.mean)
@@ -71,11 +80,18 @@ class Conditional:
         return stacked.T @ stacked / len(weights)
 
     def sample(self, rng: np.random.Generator) -> Array:
-        """One draw of the target for each draw of the hyperparameters. The anchors share their random numbers."""
+        """One draw of the target for each draw of the hyperparameters."""
+        target, _ = self.sample_with_coefficients(rng)
+        return target
+
+    def sample_with_coefficients(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        """The same, with the draw of b (d by k) that goes with each. The anchors share their random numbers."""
         first = self.anchors[0]
         surface_noise = rng.standard_normal((len(first.scale), first.root.shape[1]))
         coefficient_noise = rng.standard_normal(first.coefficients.shape)
-        return self.mean + self.blend(lambda anchor: anchor.deviations(surface_noise, coefficient_noise))
+        both = self.blend(lambda anchor: np.hstack(anchor.draws(surface_noise, coefficient_noise)))
+        target, coefficients = np.split(both, [len(first.offset)], axis=1)
+        return target, coefficients
 
     def unit_weights(self, column: int) -> Array:
         """For each draw, the n weights u with E[quantity | θ] = uᵀy."""
@@ -116,15 +132,19 @@ def condition(
     draws: Array,
     target: Target,
     watch: Callable[[Conditional], Conditional] = lambda result: result,
+    pins: Pins | None = None,
 ) -> Conditional:
-    """The target given each row of `draws`. `watch` picks out the quantities whose accuracy counts."""
+    """The target given each row of `draws`. `watch` picks out the quantities whose accuracy counts.
+
+    The result is without the `pins`, but is accurate with them too: see `Conditional.given`.
+    """
     previous = None
     with step("Computing the effects"):
         for result, exact in refinements(model, draws, target):
             if exact:
                 break
             watched = watch(result)
-            error = np.inf if previous is None else _change(previous, watched)
+            error = np.inf if previous is None else _change(previous, watched, pins)
             result = replace(result, error=error)
             if error < TOLERANCE:
                 break
@@ -132,8 +152,10 @@ def condition(
     return result
 
 
-def _change(old: Conditional, new: Conditional) -> float:
+def _change(old: Conditional, new: Conditional, pins: Pins | None) -> float:
     """The largest root-mean-square change in any quantity's mean or sd, over that quantity's median sd."""
     typical_sd = np.median(new.sd, axis=0)
-    changes = np.hstack([(old.mean - new.mean) / typical_sd, (old.sd - new.sd) / typical_sd])
-    return float(np.sqrt(np.mean(changes**2, axis=0)).max())
+    changes = [old.mean - new.mean, old.sd - new.sd]
+    if pins is not None:
+        changes.append(old.given(pins).mean - new.given(pins).mean)
+    return float(np.sqrt(np.mean((np.array(changes) / typical_sd) ** 2, axis=1)).max())

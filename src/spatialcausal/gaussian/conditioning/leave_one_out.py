@@ -6,13 +6,14 @@ from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError
 from spatialcausal.gaussian.conditioning.conditional import refinements
 from spatialcausal.gaussian.conditioning.one_draw import Anchor, Target
+from spatialcausal.gaussian.conditioning.pins import Pins
 from spatialcausal.gaussian.model import LinearModel
 
 TOLERANCE = 0.005  # root-mean-square change in a unit's log density
 _FEW_ANCHORS = 30  # up to which a fifth of that is sought, as single values err by ten times the mean
 
 
-def leave_one_out(model: LinearModel, draws: Array) -> tuple[Array, float]:
+def leave_one_out(model: LinearModel, draws: Array, pins: Pins | None = None) -> tuple[Array, float]:
     """A row of n log densities for each draw of the hyperparameters, and their interpolation error."""
     diagonals: dict[int, Array] = {}  # each costs a solve, and serves every later refinement
 
@@ -24,7 +25,7 @@ def leave_one_out(model: LinearModel, draws: Array) -> tuple[Array, float]:
     placeholder = Target(np.zeros((model.design.shape[1], 1)))  # only the anchors' solves are wanted
     previous = None
     for result, exact in refinements(model, draws, placeholder):
-        values = result.blend(log_density)
+        values = result.given(pins).blend(log_density)
         if exact:
             return values, 0.0
         error = np.inf if previous is None else float(np.sqrt(np.mean((values - previous) ** 2)))

@@ -13,7 +13,8 @@ import numpy as np
 
 from spatialcausal.arrays import Array
 from spatialcausal.gaussian.algebra.roots import symmetric_root
-from spatialcausal.gaussian.conditioning.coefficients import CoefficientSystem
+from spatialcausal.gaussian.conditioning.coefficients import CoefficientSystem, System
+from spatialcausal.gaussian.conditioning.pins import PinnedSystem, Pins
 from spatialcausal.gaussian.model import LinearModel
 from spatialcausal.gaussian.solvers.structure import Readings
 
@@ -36,6 +37,7 @@ class Anchor:
         log_likelihood: At that draw.
         scale: Each draw's noise variance, relative to the anchor's.
         system: M for each draw, which is HᵀΣ⁻¹H + scale · the prior precision.
+        baseline: The model's.
         coefficients: The posterior mean of b, d by k.
         solve: As in `Kriging`.
         mix: The weights that make these quantities from those of the original target.
@@ -48,7 +50,8 @@ class Anchor:
     log_theta: Array
     log_likelihood: float
     scale: Array
-    system: CoefficientSystem
+    system: System
+    baseline: Array
     coefficients: Array
     solve: Callable[[Array], tuple[Array, Array]]
     mix: Array
@@ -65,6 +68,18 @@ class Anchor:
             offset=self.offset @ weights,
             root=weights.T @ self.root,
         )
+
+    def given(self, pins: Pins) -> "Anchor":
+        """The same, once the pins have been observed."""
+        system = PinnedSystem(self.system, pins, self.scale)
+        surprises = pins.values - (self.baseline + self.coefficients) @ pins.loading
+        return replace(self, system=system, coefficients=self.coefficients + system.shift(surprises))
+
+    def of_coefficients(self, loading: Array) -> "Anchor":
+        """The same for the quantities `loading`ᵀb, which read no surface."""
+        count = loading.shape[1]
+        mix = np.zeros((len(self.mix), count))
+        return replace(self, mix=mix, loading=loading, offset=self.baseline @ loading, root=np.zeros((count, 0)))
 
     @cached_property
     def _solved(self) -> tuple[Array, Array]:
@@ -98,11 +113,12 @@ class Anchor:
         from_coefficients = self.system.quadratic(self.loading.T)
         return self.scale[:, None] * (from_surfaces + from_coefficients)
 
-    def deviations(self, surface_noise: Array, coefficient_noise: Array) -> Array:
-        """Turn d rows of standard normals into draws of the target less its mean, d by m."""
-        from_surfaces = surface_noise @ self.root.T
-        from_coefficients = self.system.colour(coefficient_noise) @ self.loading
-        return np.sqrt(self.scale)[:, None] * (from_surfaces + from_coefficients)
+    def draws(self, surface_noise: Array, coefficient_noise: Array) -> tuple[Array, Array]:
+        """Turn d rows of standard normals into joint draws of the target (d by m) and of b itself (d by k)."""
+        noise_sd = np.sqrt(self.scale)[:, None]
+        coefficients = self.coefficients + noise_sd * self.system.colour(coefficient_noise)
+        target = self.offset + coefficients @ self.loading + noise_sd * (surface_noise @ self.root.T)
+        return target, self.baseline + coefficients
 
     def pulls(self, column: int) -> Array:
         """c = M⁻¹·loading for one quantity, d by k. Its unit weights are `kriging + solved_design @ c`."""
@@ -135,6 +151,7 @@ def anchor_at(model: LinearModel, draws: Array, index: int, target: Target) -> A
         log_likelihood=log_likelihood,
         scale=scale,
         system=system,
+        baseline=model.baseline,
         coefficients=system.solve(score),
         solve=kriged.solve,
         mix=np.eye(m),

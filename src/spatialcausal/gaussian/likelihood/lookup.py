@@ -16,6 +16,10 @@ _LARGEST_NORM = 150  # of `log_theta`. Beyond it is overflow, met only on a dive
 _ROUNDING = 1e-9
 
 
+def overflows(log_theta: Array) -> bool:
+    return not log_theta.dot(log_theta) < _LARGEST_NORM**2
+
+
 class Lookup:
     """A part's coordinates are `model.shape_maps[part] @ log_theta`, and its table has an axis for each.
 
@@ -36,7 +40,7 @@ class Lookup:
 
     def log_likelihood(self, log_theta: Array) -> tuple[float, Array]:
         """With its gradient, which is right in the free entries of `log_theta`."""
-        if not log_theta.dot(log_theta) < _LARGEST_NORM**2:
+        if overflows(log_theta):
             return -np.inf, np.zeros(len(log_theta))
         return self.model.combine(log_theta, self.statistics(log_theta))
 

@@ -1,13 +1,17 @@
 """The tabulated likelihood, as samplers and optimisers use it."""
 
+from collections.abc import Mapping
 from contextlib import AbstractContextManager
+from dataclasses import replace
 
 import numpy as np
+from scipy import linalg
 
 from spatialcausal.arrays import Array
 from spatialcausal.gaussian.likelihood.checking import Checker
+from spatialcausal.gaussian.likelihood.given import GivenLikelihood, Slopes
 from spatialcausal.gaussian.likelihood.growth import Growth
-from spatialcausal.gaussian.likelihood.lookup import Lookup
+from spatialcausal.gaussian.likelihood.lookup import Lookup, overflows
 from spatialcausal.gaussian.likelihood.peaks import Guide, maximum_likelihood
 from spatialcausal.gaussian.likelihood.straightening import Straightening
 from spatialcausal.gaussian.model import LinearModel
@@ -43,6 +47,13 @@ class TabulatedLikelihood:
         self.mode = self._growth.mode
         self._checker = Checker(self._lookup)
 
+    def holding(self, model: LinearModel, values: Mapping[int, float]) -> "TabulatedLikelihood":
+        """A new table, for a new copy of the model, with some entries of `log_theta` fixed at these values."""
+        centre, spread = self._guide.centre.copy(), self._guide.spread.copy()
+        centre[list(values)] = list(values.values())
+        spread[list(values)] = 0
+        return TabulatedLikelihood(model, centre, spread)
+
     def _follow_pilot(self) -> Array:
         """Tabulate a sample of the units first. Lay the model's coordinates along its ridges, and return its mode."""
         sample = self.model.pilot(_PILOT_SHARE)
@@ -54,6 +65,39 @@ class TabulatedLikelihood:
     def __call__(self, log_theta: Array) -> tuple[float, Array]:
         """The log-likelihood and its gradient, which is right in the free entries of `log_theta`."""
         return self._lookup.log_likelihood(log_theta)
+
+    def given(self, given: GivenLikelihood, log_theta: Array, values: Array) -> Slopes:
+        """The same, given the `values` of some coefficients."""
+        if overflows(log_theta):
+            return Slopes(-np.inf, np.zeros(len(log_theta)), np.zeros(len(values)))
+        if given.model is not self.model:  # the solver was made finer
+            given = replace(given, model=self.model)
+        return given(log_theta, values, self._lookup.statistics(log_theta))
+
+    def given_error(self, given: GivenLikelihood, draws: Array, values: Array) -> float:
+        """The largest error of `given` at a few draws, the most extreme in `values` among them."""
+        extremes = [*values.argmin(axis=0)[:2], *values.argmax(axis=0)[:2]]
+        errors = []
+        for row in {0, len(draws) - 1, *extremes}:
+            direct = given(draws[row], values[row], self.model.direct_statistics(draws[row]))
+            with self.table_only():
+                errors.append(self.given(given, draws[row], values[row]).value - direct.value)
+        return float(np.nan_to_num(np.abs(errors), nan=np.inf).max())
+
+    def coefficients_at_mode(self) -> tuple[Array, Array]:
+        """The posterior mean (k) and covariance (k by k) of b. If the solver fails there, a guess at them."""
+        model = self.model
+        k = len(model.baseline)
+        noise_precisions = np.exp(-2 * self.mode[model.noise_index])
+        with self.table_only():
+            grams = [statistics[0, 1:] for statistics in self._lookup.statistics(self.mode)]
+        gram = (noise_precisions @ grams).reshape(k + 1, k + 1)
+        prior = model.prior_precision(self.mode)
+        try:
+            covariance = linalg.cho_solve(linalg.cho_factor(gram[:k, :k] + np.diag(prior)), np.eye(k))
+        except ValueError:  # which includes LinAlgError
+            return model.baseline, np.eye(k)
+        return model.baseline + covariance @ (gram[:k, k] - prior * model.baseline), covariance
 
     def log_posterior(self, position: Array) -> tuple[float, Array]:
         """Up to a constant, and with its gradient, for the free entries of `log_theta` under the guiding priors."""

@@ -18,8 +18,8 @@ class Independent(Structure):
     def factor(self, shape: Array) -> Factor:
         return Factor(log_determinant=lambda: 0.0, solve=np.array, inverse_diagonal=lambda: np.ones(self.size))
 
-    def simulate(self, shape: Array, rng: np.random.Generator, count: int) -> Array:
-        return rng.standard_normal((self.size, count))
+    def simulate_signal(self, shape: Array, rng: np.random.Generator, count: int) -> Array:
+        return np.zeros((self.size, count))
 
 
 class GroupEffects(Field):

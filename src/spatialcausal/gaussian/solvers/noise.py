@@ -63,13 +63,10 @@ class Noise:
             return 0.0
         return shape[self.parameters.index("sigma_cluster")]
 
-    def added_to(self, draws: Array, shape: Array, rng: np.random.Generator) -> Array:
-        """Add a draw from N(0, B) to each column of `draws`, in place."""
-        size, count = draws.shape
+    def with_clusters(self, draws: Array, shape: Array, rng: np.random.Generator) -> Array:
+        """Add a draw from N(0, c·ZZᵀ) to each column of `draws`, in place."""
         if self.cluster is not None:
             members = indicators(self.cluster)
-            intercepts = rng.normal(0, np.sqrt(self.cluster_ratio(shape)), (members.shape[1], count))
+            intercepts = rng.normal(0, np.sqrt(self.cluster_ratio(shape)), (members.shape[1], draws.shape[1]))
             draws += members @ intercepts
-        sds = np.sqrt(self.variances(shape, size))
-        draws += rng.normal(0, sds[:, None], draws.shape)
         return draws

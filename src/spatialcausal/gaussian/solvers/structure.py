@@ -48,15 +48,17 @@ class Kriging(NamedTuple):
 
 
 class Structure(ABC):
-    """A solver must give `factor` and `simulate`. It overrides the rest where it knows a quicker way.
+    """A solver must give `factor` and `simulate_signal`. It overrides the rest where it knows a quicker way.
 
     Attributes:
+        size: The number of units.
         parameters: The names of the entries of `shape`.
         costly: Whether each value of the last shape parameter is dear enough to ration.
         ridge_power: The data say little about moves that keep the last parameter over the first to this power.
         widest_step: The step in a log shape parameter over which the statistics can be trusted to be smooth.
     """
 
+    size: int
     parameters: tuple[str, ...]
     costly: bool = False
     ridge_power: float = 0.0
@@ -67,8 +69,18 @@ class Structure(ABC):
         """A, ready for solving."""
 
     @abstractmethod
+    def simulate_signal(self, shape: Array, rng: np.random.Generator, count: int) -> Array:
+        """`count` columns drawn from N(0, A − diag(`noise_variances`)): all that units have in common."""
+
+    def noise_variances(self, shape: Array) -> Array:
+        """Of each unit's independent error."""
+        return np.ones(self.size)
+
     def simulate(self, shape: Array, rng: np.random.Generator, count: int) -> Array:
         """`count` columns drawn from N(0, A)."""
+        draws = self.simulate_signal(shape, rng, count)
+        draws += np.sqrt(self.noise_variances(shape))[:, None] * rng.standard_normal(draws.shape)
+        return draws
 
     def statistics(self, shape: Array, columns: Array) -> tuple[float, Array]:
         """log|A| and YᵀA⁻¹Y for the columns Y: all that the likelihood needs."""
@@ -118,8 +130,6 @@ class Structure(ABC):
 class Field(Structure):
     """A = I + r·S for `size` units, with r the last entry of `shape`."""
 
-    size: int
-
     @abstractmethod
     def correlate(self, shape: Array, columns: Array) -> Array:
         """S times the columns."""
@@ -128,9 +138,8 @@ class Field(Structure):
     def simulate_field(self, shape: Array, rng: np.random.Generator, count: int) -> Array:
         """`count` columns drawn from N(0, S)."""
 
-    def simulate(self, shape: Array, rng: np.random.Generator, count: int) -> Array:
-        field = np.sqrt(shape[-1]) * self.simulate_field(shape, rng, count)
-        return field + rng.standard_normal((self.size, count))
+    def simulate_signal(self, shape: Array, rng: np.random.Generator, count: int) -> Array:
+        return np.sqrt(shape[-1]) * self.simulate_field(shape, rng, count)
 
     def gram(self, shape: Array, columns: Array) -> Array:
         """YᵀSY for the columns Y."""

@@ -1,6 +1,6 @@
-"""The PyMC model of any Gaussian model whose surfaces and coefficients are integrated out."""
+"""The PyMC model of any Gaussian model whose surfaces are integrated out."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -10,51 +10,54 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from spatialcausal.gaussian.likelihood.tabulated import TabulatedLikelihood
-from spatialcausal.gaussian.model import LinearModel
 from spatialcausal.inference.marginal.approximations import MarginalSpecT
+from spatialcausal.inference.marginal.coefficients import Coefficients
 from spatialcausal.inference.marginal.hyperparameters import LogNormal
 from spatialcausal.inference.marginal.likelihood_op import observe
-from spatialcausal.inference.marginal.recipe import MarginalRecipe, model_variables
-from spatialcausal.inference.priors import Priors
+from spatialcausal.inference.marginal.recipe import MarginalRecipe, Question
+from spatialcausal.inference.marginal.variables import CoefficientVariables, add_coefficients
+from spatialcausal.inference.priors import Priors, PriorSpec
 from spatialcausal.inference.record import Record
 from spatialcausal.threads import own_threads
 
 
+def read_priors(given: PriorSpec, defaults: Mapping[str, LogNormal], coefficients: Coefficients) -> Priors:
+    """The user's priors, which may be for hyperparameters, coefficients, or whole vectors of those."""
+    return Priors(coefficients.prior_keys(given), [*defaults, *coefficients.variable_names])
+
+
 @own_threads()
 def marginal_model(
-    record: Record[MarginalSpecT],
-    model_of: Callable[[Record[MarginalSpecT]], LinearModel],
-    priors: Priors,
-    defaults: Mapping[str, LogNormal],
-    derive: Callable[[Record[MarginalSpecT]], Record[MarginalSpecT]],
+    record: Record[MarginalSpecT], question: Question[MarginalSpecT], priors: Priors, defaults: Mapping[str, LogNormal]
 ) -> pm.Model:
-    """A model of the hyperparameters and the outcome `y`, which carries the recipe that `fit` follows.
+    """A model of the hyperparameters, the coefficients and the outcome `y`, with the recipe that `fit` follows.
 
-    Args:
-        record: The units and their description.
-        model_of: Builds the question's linear model from a record.
-        priors: The user's.
-        defaults: The prior of each hyperparameter that the user leaves alone.
-        derive: Adds the question's own quantities to a record that has draws of the hyperparameters.
+    `defaults` has the prior of each hyperparameter that the user's `priors` leave alone.
     """
-    linear = model_of(record)
-    with pm.Model(coords={"unit": np.arange(len(linear.y))}) as model:
-        theta = [_hyperparameter(name, priors, defaults[name]) for name in linear.names]
+    linear = question.model_of(record)
+    coefficients = question.coefficients
+    coords = {block.dim: block.labels for block in coefficients.blocks if block.dim is not None}
+    with pm.Model(coords={"unit": np.arange(len(linear.y)), **coords}) as model:
+        theta = {name: _hyperparameter(name, priors, defaults[name]) for name in linear.names}
         centres, spreads = np.transpose([_table_guide(name, priors, defaults[name]) for name in linear.names])
         likelihood = TabulatedLikelihood(linear, centres, spreads)
-        observe(likelihood, pt.log(pt.stack(theta)))
+        variables = add_coefficients(coefficients, likelihood, priors, theta.get("sigma_beta"))
+        observe(likelihood, coefficients.loading, pt.log(pt.stack(list(theta.values()))), variables.vector)
     spec = replace(
         record.spec,
-        priors={**priors.descriptions, **record.spec.priors},
+        priors=priors.descriptions | {_group(name, variables): words for name, words in record.spec.priors.items()},
         preset=priors.preset,
         fixed=priors.fixed,
         chosen_priors=list(priors.overrides),
         hyperparameters=linear.names,
         monitored=[*linear.names, *record.spec.monitored],
     )
-    all_log_normal = not priors.samples
-    plain_variables = model_variables(model) if all_log_normal else None
-    return MarginalRecipe(record.with_spec(spec), likelihood, model_of, derive, plain_variables).leave_on(model)
+    return MarginalRecipe(record.with_spec(spec), question, likelihood, variables, priors, defaults).leave_on(model)
+
+
+def _group(name: str, variables: CoefficientVariables) -> str:
+    """What the description of the priors calls a group of coefficients that have the builder's own."""
+    return f"other {name}" if variables.start else name
 
 
 def _hyperparameter(name: str, priors: Priors, default: LogNormal) -> TensorVariable:

@@ -17,6 +17,11 @@ class LogNormal:
     median: float
     log_sd: float
 
+    def log_density(self, values: Array) -> Array:
+        logs = np.log(values)
+        z = (logs - np.log(self.median)) / self.log_sd
+        return -0.5 * z**2 - logs - np.log(self.log_sd * np.sqrt(2 * np.pi))
+
     def __str__(self) -> str:
         return f"log-normal, median {self.median:.4g}, log-sd {self.log_sd:g}"
 

@@ -1,7 +1,6 @@
-"""The tabulated Gaussian likelihood as a PyMC distribution."""
+"""The tabulated Gaussian likelihood as PyTensor operations, and as the distribution of the outcome."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -12,57 +11,78 @@ from pytensor.tensor import TensorVariable
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError
+from spatialcausal.gaussian.likelihood.given import GivenLikelihood
 from spatialcausal.gaussian.likelihood.tabulated import TabulatedLikelihood
 from spatialcausal.inference.stack import run_as_python
 
 
-class MarginalLikelihood(Op):
-    """log θ ↦ (log-likelihood, its gradient)."""
+class LogLikelihood(Op):
+    """Wraps a function of some vectors that returns a log-likelihood, followed by its gradient in each of them."""
 
-    def __init__(self, likelihood: Callable[[Array], tuple[float, Array]]) -> None:
-        self.likelihood = likelihood
+    def __init__(self, function: Callable[..., tuple[float | Array, ...]]) -> None:
+        self.function = function
 
-    def make_node(self, log_theta: TensorVariable) -> Apply:
-        return Apply(self, [pt.as_tensor(log_theta)], [pt.dscalar(), pt.dvector()])
+    def make_node(self, *vectors: TensorVariable) -> Apply:
+        return Apply(self, [pt.as_tensor(x) for x in vectors], [pt.dscalar(), *(pt.dvector() for _ in vectors)])
 
-    def perform(self, node: Apply, inputs: list[Array], outputs: list[list[Any]]) -> None:
-        value, outputs[1][0] = self.likelihood(inputs[0])
-        outputs[0][0] = np.asarray(value)
+    def perform(self, node: Apply, inputs: list[Array], outputs: list[list[Array]]) -> None:
+        for output, value in zip(outputs, self.function(*inputs), strict=True):
+            output[0] = np.asarray(value)
 
-    def L_op(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[TensorVariable]:
-        if not isinstance(cotangents[1].type, DisconnectedType):
-            raise NotImplementedError("The marginal likelihood has no second derivatives.")
-        return [cotangents[0] * outputs[1]]
+    def L_op(
+        self, inputs: list[TensorVariable], outputs: list[TensorVariable], cotangents: list[TensorVariable]
+    ) -> list[TensorVariable]:
+        if not all(isinstance(cotangent.type, DisconnectedType) for cotangent in cotangents[1:]):
+            raise NotImplementedError("The tabulated likelihood has no second derivatives.")
+        return [cotangents[0] * gradient for gradient in outputs[1:]]
 
     pullback = L_op  # its name from PyTensor 3 on
 
 
-run_as_python(MarginalLikelihood)
+run_as_python(LogLikelihood)
 
 
-def observe(likelihood: TabulatedLikelihood, log_theta: TensorVariable) -> None:
-    """Add the outcome `y` to the current model."""
-    model, op = likelihood.model, MarginalLikelihood(likelihood)
+def given_log_likelihood(
+    likelihood: TabulatedLikelihood, given: GivenLikelihood, log_theta: TensorVariable, values: TensorVariable
+) -> TensorVariable:
+    """log p(y | θ, the given coefficients), as a graph."""
+    return LogLikelihood(lambda log_theta, values: likelihood.given(given, log_theta, values))(log_theta, values)[0]
 
-    def logp(value: TensorVariable, log_theta: TensorVariable, _: TensorVariable) -> TensorVariable:
-        if not (isinstance(value, Constant) and np.array_equal(value.data, model.y)):
+
+def observe(likelihood: TabulatedLikelihood, loading: Array, log_theta: TensorVariable, c: TensorVariable) -> None:
+    """Add y ~ N(Hb, Σ(θ)) to the current model, where the coefficients are c = `loading`ᵀb."""
+    y = likelihood.model.y
+    everything = GivenLikelihood.of_all(likelihood.model, loading)
+
+    def logp(value: TensorVariable, log_theta: TensorVariable, c: TensorVariable, _: TensorVariable) -> TensorVariable:
+        if not (isinstance(value, Constant) and np.array_equal(value.data, y)):
             raise InputError("This likelihood is tabulated for the observed outcome. Build a new model for another.")
-        return op(log_theta)[0]
+        return given_log_likelihood(likelihood, everything, log_theta, c)
 
-    def random(log_theta: Array, _: Array, rng: np.random.Generator, size: tuple[int, ...] | None = None) -> Array:
+    def random(
+        log_theta: Array, c: Array, _: Array, rng: np.random.Generator, size: tuple[int, ...] | None = None
+    ) -> Array:
         size = tuple(size or ())
-        outcomes = model.simulate(log_theta.reshape(-1), rng, int(np.prod(size)))
-        return outcomes.T.reshape(*size, len(model.y))
+        mean = likelihood.model.design @ (everything.to_design @ c.ravel())
+        errors = likelihood.model.simulate_errors(log_theta.ravel(), rng, int(np.prod(size)))
+        return (mean + errors.T).reshape(*size, len(y))
 
-    template = np.zeros(len(model.y))  # tells PyTensor the length of a draw
+    template = np.zeros(len(y))  # tells PyTensor the length of a draw
     pm.CustomDist(
         "y",
         log_theta,
+        c,
         template,
         logp=logp,
         random=random,
-        signature="(p),(n)->(n)",
-        observed=model.y,
+        signature="(p),(k),(n)->(n)",
+        observed=y,
         dims="unit",
-        class_name="MarginalGaussian",
+        class_name="SpatialGaussian",
     )
+
+
+def outcome_parameters(model: pm.Model) -> tuple[TensorVariable, TensorVariable]:
+    """The graphs of `log_theta` and c that `observe` gave the outcome, as they are in this model or copy."""
+    log_theta, c, _ = model["y"].owner.inputs[-3:]
+    return log_theta, c

@@ -1,4 +1,4 @@
-"""Whether the priors that a user chose for a Gaussian model, and not the data, decide the effect."""
+"""Whether the priors of a Gaussian model, and not the data, decide the effect."""
 
 from collections.abc import Mapping, Sequence
 
@@ -7,13 +7,16 @@ import pandas as pd
 from scipy import optimize
 
 from spatialcausal.arrays import Array
-from spatialcausal.errors import listing
+from spatialcausal.errors import InputError, listing
 from spatialcausal.gaussian.conditioning.conditional import condition
 from spatialcausal.gaussian.conditioning.one_draw import Target
 from spatialcausal.gaussian.likelihood.tabulated import TabulatedLikelihood
 from spatialcausal.gaussian.model import LinearModel
 from spatialcausal.inference.checks import Check
 from spatialcausal.inference.marginal.hyperparameters import LogNormal
+from spatialcausal.inference.record import Record, flatten
+from spatialcausal.inference.sensitivity import power_scaling_check
+from spatialcausal.inference.spec import MarginalSpec
 from spatialcausal.threads import own_threads
 
 PRIOR_INFLUENCE = "Influence of the priors"
@@ -37,6 +40,14 @@ def vague_effects(model: LinearModel, defaults: Mapping[str, LogNormal], target:
         mode = optimize.minimize(cost, likelihood.mode, jac=True).x
     result = condition(model, mode[None], target)
     return result.mean[0], result.sd[0]
+
+
+def sensitivity_check(record: Record[MarginalSpec], effect: str) -> Check:
+    """Power-scaling of the priors of the hyperparameters, and of any coefficient that the user gave one."""
+    if "log_prior" not in record.groups:
+        raise InputError("This fit has no prior to scale, or was saved without their densities. Use fit, or attach.")
+    log_prior = sum(flatten(term) for term in record.stored("log_prior").values())
+    return power_scaling_check(record.posterior[effect], np.asarray(log_prior))
 
 
 def prior_check(fitted: tuple[float, float], vague: tuple[float, float], chosen: Sequence[str]) -> Check:

@@ -8,7 +8,7 @@ import threading
 from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -48,36 +48,62 @@ class VectorFunction:
     def __init__(self, position: TensorVariable, outputs: Sequence[TensorVariable], *, fuse: bool = False) -> None:
         with step("Compiling the model"), quiet_compiler(), pytensor.config.change_flags(mode=_mode()):
             self._function = compile_graph([position], outputs, mode=_mode(fuse), on_unused_input="ignore")
-        self._function.trust_input, self._lock = True, threading.Lock()
+        self._function.trust_input = True
+        self._lock = threading.Lock()
 
     def __call__(self, position: Array) -> list[Array]:
         with self._lock:  # the function reuses its storage
             return [np.array(output) for output in self._function(position)]
 
 
+class Subset(NamedTuple):
+    """Some of a model's free variables, their log density, and what to report, as graphs of their values."""
+
+    free: list[TensorVariable]
+    logp: TensorVariable
+    outputs: dict[str, TensorVariable]
+
+
 class FlatModel:
-    def __init__(self, model: pm.Model, start: Mapping[str, float]) -> None:
+    """The whole model, or a `subset`. `start` has a guess at some variables, and the attribute is the full vector."""
+
+    def __init__(self, model: pm.Model, start: Mapping[str, float], subset: Subset | None = None) -> None:
         self._model = model
+        self._subset = subset
+        self._values = model.value_vars if subset is None else [model.rvs_to_values[rv] for rv in subset.free]
         with step("Compiling the model"), quiet_compiler(), pytensor.config.change_flags(mode=_mode()):
             self._point = self._starting_point(start)
-            self.start = np.concatenate([np.ravel(self._point[value.name]) for value in model.value_vars])
-            names = {variable.name for variable in model.free_RVs + model.deterministics}
-            self._outputs = [variable for variable in model.unobserved_value_vars if variable.name in names]
-            outputs, position = join_nonshared_inputs(self._point, self._outputs, model.value_vars)
-            self._expand = VectorFunction(position, outputs)
+            self.start = np.concatenate([[], *(np.ravel(self._point[value.name]) for value in self._values)])
+            outputs = self._reported() if subset is None else subset.outputs
+            self._names = list(outputs)
+            self._expand = VectorFunction(*self._of_one_vector(list(outputs.values())))
+
+    def _reported(self) -> dict[str, TensorVariable]:
+        names = {variable.name for variable in self._model.free_RVs + self._model.deterministics}
+        return {variable.name: variable for variable in self._model.unobserved_value_vars if variable.name in names}
+
+    def _of_one_vector(self, graphs: list[TensorVariable]) -> tuple[TensorVariable, list[TensorVariable]]:
+        if not self._values:
+            return pt.dvector(), graphs
+        graphs, position = join_nonshared_inputs(self._point, graphs, self._values)
+        return position, graphs
 
     def _starting_point(self, start: Mapping[str, float]) -> dict[str, Array]:
+        if not self._values:
+            return {}
         overrides = {rv: np.float64(start[rv.name]) for rv in self._model.free_RVs if rv.name in start}
         with np.errstate(all="ignore"):
             point = make_initial_point_fn(model=self._model, overrides=overrides)(0)
         if all(np.isfinite(value).all() for value in point.values()):
             return point
-        return self._model.initial_point(0)  # the guess lies outside a bounded prior
+        default = self._model.initial_point(0)  # for a guess that lies outside a bounded prior
+        return {name: value if np.isfinite(value).all() else default[name] for name, value in point.items()}
 
     @cached_property
     def _function(self) -> VectorFunction:
         with quiet_compiler(), pytensor.config.change_flags(mode=_mode()):
-            (logp,), position = join_nonshared_inputs(self._point, [self._model.logp()], self._model.value_vars)
+            logp = self._model.logp() if self._subset is None else self._subset.logp
+            position, (logp,) = self._of_one_vector([logp])
             logp = rewrite_graph(logp, include=())  # merges repeated operations, so each is differentiated once
             return VectorFunction(position, [logp, pt.grad(logp, position)])
 
@@ -102,12 +128,15 @@ class FlatModel:
         """
         if not np.isfinite((density or self.density)(self.start)[0]):
             raise InputError(NO_DENSITY)
-        warm_up, names = settings.tune or tune, [variable.name for variable in self._outputs]
+        warm_up = settings.tune or tune
+        names = self._names
         drawn: dict[int, dict[str, list[Array]]] = {}
         keys = count()
 
         def recorder() -> Recorder:
-            columns, numbers = drawn.setdefault(key := next(keys), {name: [] for name in names}), count(-warm_up)
+            key = next(keys)
+            columns = drawn[key] = {name: [] for name in names}
+            numbers = count(-warm_up)
 
             def record(position: Array) -> Array:
                 if (number := next(numbers)) >= 0:
@@ -134,10 +163,12 @@ class FlatModel:
     def constrain(self, positions: Array) -> xr.Dataset:
         """The model's variables at positions that are by chain and draw."""
         chains, draws, size = positions.shape
-        values = zip(*(self._expand(position.copy()) for position in positions.reshape(-1, size)), strict=True)
+        values = zip(
+            *(self._expand(position.copy()) for position in positions.reshape(chains * draws, size)), strict=True
+        )
         columns = {
-            variable.name: np.reshape(column, (chains, draws, *column[0].shape))
-            for variable, column in zip(self._outputs, values, strict=True)
+            name: np.reshape(column, (chains, draws, *column[0].shape))
+            for name, column in zip(self._names, values, strict=True)
         }
         return self._labelled(columns, chains, np.arange(draws))
 

@@ -15,16 +15,18 @@ Straightening = Callable[[Array], tuple[Array, Array]]
 
 _IMPOSSIBLE = 1e300  # the cost where there is no density, since the optimiser needs a finite one
 _DIFFERENCE_STEP = 1e-3
+_WIDEST_SCALE = 1e15
 _LEAST_CURVATURE = 0.25  # so that a flat direction is taken to have an sd of 2
 
 
 def sample_whitened(
-    density: Density, start: Array, settings: Settings, straighten: Straightening | None
+    density: Density, start: Array, settings: Settings, straighten: Straightening | None, scales: Array | None = None
 ) -> tuple[Array, xr.Dataset]:
     """Positions by chain and draw, and the sampler's statistics.
 
     The sampler moves z, and the position is straighten(mode + root·z), with root·rootᵀ the covariance at the mode.
-    `straighten` gives a position and its Jacobian matrix, which must have determinant 1.
+    `straighten` gives a position and its Jacobian matrix, which must have determinant 1. `scales` are rough sds,
+    for parameters that are not logarithms and so can have any size.
     """
 
     def straight(x: Array) -> tuple[float, Array]:
@@ -34,7 +36,15 @@ def sample_whitened(
         logp, gradient = density(position)
         return logp, gradient.dot(jacobian)
 
-    mode, root = _normal_approximation(straight, start)
+    units = np.ones(len(start)) if scales is None else scales
+
+    def scaled(x: Array) -> tuple[float, Array]:
+        logp, gradient = straight(x * units)
+        return logp, gradient * units
+
+    mode, root = _normal_approximation(scaled, start / units)
+    mode = mode * units
+    root = root * units[:, None]
 
     def whitened(z: Array) -> tuple[float, Array]:
         logp, gradient = straight(mode + root.dot(z))
@@ -43,10 +53,27 @@ def sample_whitened(
     compiled = for_nutpie(whitened, np.zeros(len(mode)), jitter=2)
     # One core: the density is Python code, and a second thread would only wait for the interpreter.
     groups = run_nuts(compiled, settings, tune=300, target_accept=0.85, cores=1)
-    positions = mode + groups["posterior"]["z"].values @ root
+    positions = mode + groups["posterior"]["z"].values @ root.T
     if straighten is not None:
         positions = np.apply_along_axis(lambda x: straighten(x)[0], -1, positions)
     return positions, groups["sample_stats"]
+
+
+def rough_scales(density: Density, start: Array) -> Array:
+    """For each parameter, the greatest power of 4 over which the density's second difference is less than 4."""
+    centre, _ = density(start)
+
+    def is_gentle(step: Array) -> bool:
+        (above, _), (below, _) = density(start + step), density(start - step)
+        return bool(abs(above + below - 2 * centre) < 4)
+
+    scales = np.ones(len(start))
+    for i, axis in enumerate(np.eye(len(start))):
+        while scales[i] < _WIDEST_SCALE and is_gentle(4 * scales[i] * axis):
+            scales[i] *= 4
+        while scales[i] > 1 / _WIDEST_SCALE and not is_gentle(scales[i] * axis):
+            scales[i] /= 4
+    return scales
 
 
 def _normal_approximation(density: Density, start: Array) -> tuple[Array, Array]:

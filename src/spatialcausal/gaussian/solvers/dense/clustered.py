@@ -171,9 +171,12 @@ class ClusteredSurfaces(Structure):
     def covariances(self, shape: Array, readings: Readings) -> tuple[Array, Array]:
         return self._surfaces.covariances(shape, readings)
 
-    def simulate(self, shape: Array, rng: np.random.Generator, count: int) -> Array:
+    def simulate_signal(self, shape: Array, rng: np.random.Generator, count: int) -> Array:
         field = np.sqrt(shape[-1]) * self._surfaces.simulate_field(shape, rng, count)
-        return self._noise.added_to(field, shape, rng)
+        return self._noise.with_clusters(field, shape, rng)
+
+    def noise_variances(self, shape: Array) -> Array:
+        return self._noise.variances(shape, self.size)
 
 
 def _blocks(surfaces: DenseSurfaces, clusters: sparse.csr_array) -> list[_Block]:

@@ -184,6 +184,9 @@ class VecchiaSurfaces(Field):
     def simulate_field(self, shape: Array, rng: np.random.Generator, count: int) -> Array:
         return self._prior.simulate(shape[0], rng, count)[self._sites.of_unit]
 
-    def simulate(self, shape: Array, rng: np.random.Generator, count: int) -> Array:
+    def simulate_signal(self, shape: Array, rng: np.random.Generator, count: int) -> Array:
         field = np.sqrt(shape[-1]) * self.simulate_field(shape, rng, count)
-        return self._noise.added_to(field, shape, rng)
+        return self._noise.with_clusters(field, shape, rng)
+
+    def noise_variances(self, shape: Array) -> Array:
+        return self._noise.variances(shape, self.size)

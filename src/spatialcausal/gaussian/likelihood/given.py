@@ -1,0 +1,103 @@
+"""The likelihood given some of the coefficients, with the rest integrated out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from spatialcausal.arrays import Array
+from spatialcausal.gaussian.model import LinearModel
+
+
+class Slopes(NamedTuple):
+    """A log-likelihood and its two gradients."""
+
+    value: float
+    in_log_theta: Array
+    in_given: Array
+
+
+@dataclass(frozen=True)
+class GivenLikelihood:
+    """log p(y | θ, the given entries of c), where c = Lᵀb are the k coefficients as a user sees them.
+
+    With G the Gram matrix of [H, y] under Σ⁻¹ and v = (−b, 1), the data's part of −2 log p is log|Σ| + vᵀGv. The
+    entries that are not given have independent priors N(μ, 1/λ), so they integrate out in closed form. The gradient in
+    θ is the posterior mean of the joint density's gradient, which needs only E[vvᵀ].
+
+    Attributes:
+        model: Whose statistics are passed in.
+        loading: L, which is k by k. The model's prior must be independent across the entries of c.
+        given: A mask of the entries that are given.
+        normal_means: For each entry, the mean of a normal prior that replaces the model's flat one, or else 0.
+        normal_precisions: The precisions of those, or else 0.
+    """
+
+    model: LinearModel
+    loading: Array
+    given: Array
+    normal_means: Array
+    normal_precisions: Array
+
+    @classmethod
+    def of_all(cls, model: LinearModel, loading: Array) -> "GivenLikelihood":
+        """With every coefficient given, and only the surfaces integrated out."""
+        none = np.zeros(len(loading))
+        return cls(model, loading, np.ones(len(loading), dtype=bool), none, none)
+
+    @cached_property
+    def to_design(self) -> Array:
+        """The matrix that takes c to b."""
+        return np.linalg.inv(self.loading).T
+
+    def prior_precision(self, log_theta: Array) -> Array:
+        """λ, for every entry of c."""
+        return self.model.prior_precision(log_theta) @ self.to_design**2 + self.normal_precisions
+
+    def __call__(self, log_theta: Array, values: Array, statistics: Sequence[Array]) -> Slopes:
+        """`values` are those of the given entries, and `statistics` as for `LinearModel.combine`."""
+        k = len(self.loading)
+        stacked, directions = self.model.stack(statistics)
+        is_value = directions[:, 0] == 0
+        noise_index = directions[:, 1].astype(int)
+        sizes = directions[:, 2]
+        grams = stacked[:, 1:] * np.exp(-2 * log_theta[noise_index, None])
+        log_determinant = np.sum((stacked[:, 0] + 2 * sizes * log_theta[noise_index])[is_value])
+
+        # u = (c less its baseline, 1), and v = to_v @ u.
+        to_v = linalg.block_diag(-self.to_design, 1)
+        gram = to_v.T @ grams[is_value].sum(axis=0).reshape(k + 1, k + 1) @ to_v
+        baseline = self.model.baseline @ self.loading
+        given, rest = np.flatnonzero(self.given), np.flatnonzero(~self.given)
+        u = np.append(np.zeros(k), 1)
+        u[given] = values - baseline[given]
+
+        precision = self.prior_precision(log_theta)[rest]
+        prior_mean = (self.normal_means - baseline)[rest]
+        try:
+            root = np.linalg.cholesky(gram[np.ix_(rest, rest)] + np.diag(precision))
+        except np.linalg.LinAlgError:  # met only on a diverging trajectory
+            return Slopes(-np.inf, np.zeros(len(log_theta)), np.zeros(len(given)))
+        inverse_root = np.linalg.inv(root)
+        covariance = inverse_root.T @ inverse_root
+        u[rest] = covariance @ (precision * prior_mean - gram[rest] @ u)
+
+        proper = precision > 0
+        prior_squares = precision * (u[rest] - prior_mean) ** 2
+        deviance = log_determinant + u @ gram @ u + prior_squares.sum()
+        deviance += 2 * np.log(root.diagonal()).sum() - np.log(precision[proper]).sum()
+        deviance += (len(self.model.y) - np.sum(~proper)) * np.log(2 * np.pi)
+        if not np.isfinite(deviance):
+            return Slopes(-np.inf, np.zeros(len(log_theta)), np.zeros(len(given)))
+
+        moment = np.outer(u, u)
+        moment[np.ix_(rest, rest)] += covariance
+        expected_squares = grams @ (to_v @ moment @ to_v.T).ravel()
+        gradient = -0.5 * (stacked[:, 0] + expected_squares) @ directions[:, 3:]
+        gradient[noise_index[is_value]] += (expected_squares - sizes)[is_value]
+        in_ridge = np.abs(self.loading[self.model.fixed_count :, rest]).sum(axis=0) > 0
+        gradient[-1] += np.sum((prior_squares + precision * covariance.diagonal() - 1)[in_ridge])
+        return Slopes(-deviance / 2, gradient, -gram[given] @ u)
