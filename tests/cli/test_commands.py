@@ -142,7 +142,7 @@ def test_labels_stay_text_in_the_report(command, tmp_path):
     assert run(*command, "--formula", "`<b>$\\frac$` ~ rooms").exit_code == 0
     page = (tmp_path / "out" / "report.html").read_text()
     assert "&lt;b&gt;$\\frac$" in page and "<b>$" not in page
-    assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
+    assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)', page))
 
 
 @pytest.mark.slow

@@ -218,8 +218,9 @@ class LinearModel:
         """
         factors = self._factors(log_theta)
         precisions = np.array([each.noise_precision for each in factors])
+        own_readings: Sequence[Readings | None] = readings or [None] * len(self.parts)
         by_part = [
-            part.structure.krige(self.shape(i, log_theta), self._own_columns(i), readings and readings[i], each.factor)
+            part.structure.krige(self.shape(i, log_theta), self._own_columns(i), own_readings[i], each.factor)
             for i, (part, each) in enumerate(zip(self.parts, factors, strict=True))
         ]
 

@@ -83,7 +83,8 @@ def bias_bound(
     bound = _bound(fit, grid)
     row = fit.effect_row(prob)
     if fit.spec.given_coefficients:
-        row = from_moments(*np.array(fit.flat_moments)[:, None], prob)
+        mean, sd = fit.flat_moments
+        row = from_moments(np.array([mean]), np.array([sd]), prob)
     interval_from_zero = max(row["lower"], -row["upper"], 0)
     columns = {
         "bound": strength * bound,

@@ -111,7 +111,7 @@ class Coefficients:
 
 def variable_name(entry: str) -> str:
     """A saved fit cannot have a slash in a name."""
-    return entry.replace("/", "÷")
+    return entry.replace("/", "∕")
 
 
 def sampled_positions(spec: MarginalSpec) -> list[int]:

@@ -277,7 +277,9 @@ class MarginalRecipe(Recipe[MarginalSpecT]):
 
     def _with_log_prior(self, record: Record[MarginalSpecT]) -> Record[MarginalSpecT]:
         """ArviZ's group for power-scaling: each hyperparameter, and each coefficient with a prior of the user's."""
-        densities = {name: default.log_density for name, default in self._defaults.items()}
+        densities: dict[str, Callable[[Array], Array]] = {
+            name: default.log_density for name, default in self._defaults.items()
+        }
         densities |= {name: self._priors.log_density(name) for name in self._priors.samples}
         terms = {
             name: record.label(density(record.flat(name)), name)

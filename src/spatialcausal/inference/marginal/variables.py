@@ -129,7 +129,7 @@ class _OwnPriors:
         given = GivenLikelihood.of_all(model, coefficients.loading)
         self._sigma_beta = sigma_beta
         self._least_squares = model.baseline @ coefficients.loading
-        self._in_ridge = coefficients.loading[model.fixed_count :].any(axis=0)
+        self._in_ridge = np.count_nonzero(coefficients.loading[model.fixed_count :], axis=0) > 0
         self._unit_precision = given.prior_precision(np.zeros(len(model.names)))  # with sigma_beta at 1
 
         mean, covariance = likelihood.coefficients_at_mode()
@@ -149,7 +149,8 @@ class _OwnPriors:
         transform = Standardise(self._score[which], self._data_precision[which], has_normal_prior=not flat)
         if not flat:
             sd = self._unit_precision[which] ** -0.5
-            sd = self._sigma_beta * sd if self._in_ridge[positions[0]] else sd
+            if self._sigma_beta is not None and self._in_ridge[positions[0]]:
+                sd = self._sigma_beta * sd
             return pm.Normal(name, 0, sd, dims=dims, default_transform=transform)
         centre = self._score[which] / self._data_precision[which]
         return pm.CustomDist(
