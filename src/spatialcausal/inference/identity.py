@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from spatialcausal.errors import InputError, listing, warn
-from spatialcausal.inference.record import Record, stored_spec
+from spatialcausal.inference.record import Record, stored_specs
 from spatialcausal.inference.spec import Spec
 
 MODEL_ID = "model_id"
@@ -43,14 +43,15 @@ def require_same_model(groups: Mapping[str, xr.Dataset], record: Record[Spec], v
     if missing:
         raise InputError(f"The posterior has no draws of {listing(missing)}. {_ADVICE}")
 
-    fitted = stored_spec(groups, Spec)
-    if fitted is not None and (fitted.question, fitted.model) != (record.spec.question, record.spec.model):
-        raise InputError(f"These draws are of the model {fitted.model}, not {record.spec.model}. {_ADVICE}")
+    fitted = stored_specs(groups, Spec)
+    for spec in fitted:
+        if (spec.question, spec.model) != (record.spec.question, record.spec.model):
+            raise InputError(f"These draws are of the model {spec.model}, not {record.spec.model}. {_ADVICE}")
     data = groups.get("constant_data", xr.Dataset())
-    mark = int(data[MODEL_ID].item()) if MODEL_ID in data else fitted and fitted.model_id
-    if mark and mark != record.spec.model_id:
+    marks = {int(data[MODEL_ID].item())} if MODEL_ID in data else {spec.model_id for spec in fitted if spec.model_id}
+    if marks - {record.spec.model_id}:
         raise InputError(f"These draws are of a model with other options, priors or data. {_ADVICE}")
-    if mark:
+    if marks:
         return
     foreign = [name for name in drawn if name.startswith(_HYPERPARAMETERS) and name not in variables]
     if foreign:

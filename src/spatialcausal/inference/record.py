@@ -41,13 +41,15 @@ class Record(Generic[SpecT_co]):
     def read(idata: ArvizData, spec_type: type[SpecT]) -> "Record[SpecT]":
         """The record in the ArviZ data that a user holds. With the type `Spec`, it may be of any question."""
         groups = to_groups(idata)
-        spec = stored_spec(groups, spec_type)
-        if spec is None or "posterior" not in groups:
+        specs = stored_specs(groups, spec_type)
+        if len(specs) > 1:
+            raise InputError(_JOINED)
+        if not specs or "posterior" not in groups:
             raise InputError(
                 "These draws were not made by spatialcausal.fit. If they come from pm.sample on a "
                 "spatialcausal model, call idata = spatialcausal.attach(idata, model) first."
             )
-        return Record({name: by_chain_and_draw(group) for name, group in groups.items()}, spec)
+        return Record({name: by_chain_and_draw(group) for name, group in groups.items()}, specs[0])
 
     def to_arviz(self) -> ArvizData:
         if self.spec.QUESTION is None:
@@ -124,12 +126,10 @@ class Record(Generic[SpecT_co]):
         return xr.DataArray(np.reshape(values, shape), coords=coords, dims=list(coords), name=name)
 
 
-def stored_spec(groups: Mapping[str, xr.Dataset], spec_type: type[SpecT]) -> SpecT | None:
-    """The description that these groups carry, if they have one."""
-    text = groups.get("constant_data", xr.Dataset()).attrs.get(_SPEC_ATTRIBUTE)
-    if isinstance(text, list):
-        raise InputError(_JOINED)
-    return None if text is None else spec_type.from_json(text)
+def stored_specs(groups: Mapping[str, xr.Dataset], spec_type: type[SpecT]) -> list[SpecT]:
+    """The description that these groups carry: none for other draws, and several for fits that were joined."""
+    texts = groups.get("constant_data", xr.Dataset()).attrs.get(_SPEC_ATTRIBUTE, [])
+    return [spec_type.from_json(text) for text in (texts if isinstance(texts, list) else [texts])]
 
 
 def by_chain_and_draw(group: xr.Dataset) -> xr.Dataset:
