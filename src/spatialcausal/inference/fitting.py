@@ -83,13 +83,14 @@ def attach(idata: ArvizData, model: "pm.Model", *, seed: int | None = None) -> A
     if "posterior" not in groups:
         raise InputError("There is no posterior in these draws. Pass the result of pm.sample.")
     held = held_values(model, recipe.holdable) | held_in_draws(groups, recipe.holdable)
-    for name in held.keys() & set(groups["posterior"]):
-        if not np.allclose(groups["posterior"][name], held[name]):
+    drawn = groups["posterior"]
+    groups["posterior"] = as_constant_draws(drawn, held, model)
+    require_same_model(groups, recipe.record, model.named_vars)
+    for name in held.keys() & set(drawn):
+        if not np.allclose(drawn[name], held[name]):
             raise InputError(
                 f"The model holds {name} at another value than these draws. Pass the one that was sampled."
             )
-    groups["posterior"] = as_constant_draws(groups["posterior"], held, model)
-    require_same_model(groups, recipe.record, model.named_vars)
     return _deliver(recipe.adopt(model, groups, chosen_seed(seed), held))
 
 

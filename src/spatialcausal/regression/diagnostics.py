@@ -7,7 +7,7 @@ import pandas as pd
 
 from spatialcausal.inference.checks import Check, Checklist, fit_checks
 from spatialcausal.inference.marginal.predictive import predictive_check
-from spatialcausal.inference.marginal.prior_influence import sensitivity_check
+from spatialcausal.inference.marginal.prior_influence import has_priors, sensitivity_check
 from spatialcausal.inference.record import flatten
 from spatialcausal.inference.sensitivity import PRIOR_SENSITIVITY
 from spatialcausal.inference.stack import ArvizData
@@ -45,7 +45,8 @@ def _regression_checklist(fit: Regression) -> Checklist:
         found.run.append(assumptions.constant_effect_check(fit))
     if fit.spec.chosen_priors:
         found.run.append(assumptions.priors_check(fit))
-    found.attempt(PRIOR_SENSITIVITY, partial(sensitivity_check, fit.record, "effect"))
+    if has_priors(fit.record):
+        found.attempt(PRIOR_SENSITIVITY, partial(sensitivity_check, fit.record, "effect"))
     return found
 
 

@@ -27,7 +27,7 @@ from spatialcausal.border.surfaces import BorderRecord
 from spatialcausal.errors import InputError, InputWarning
 from spatialcausal.inference.checks import Check, Checklist, fit_checks, mixing_columns
 from spatialcausal.inference.marginal.predictive import predictive_check
-from spatialcausal.inference.marginal.prior_influence import sensitivity_check
+from spatialcausal.inference.marginal.prior_influence import has_priors, sensitivity_check
 from spatialcausal.inference.page import Page, Plot, Table
 from spatialcausal.inference.sensitivity import PRIOR_SENSITIVITY
 from spatialcausal.inference.stack import ArvizData
@@ -86,7 +86,8 @@ class TwoRegions(BorderDesign):
             found.run.append(assumptions.constant_jump_check(border))
         if self.spec.own_priors:
             found.run.append(assumptions.priors_check(border))
-        found.attempt(PRIOR_SENSITIVITY, partial(sensitivity_check, self.record, _HEADLINE))
+        if has_priors(self.record):
+            found.attempt(PRIOR_SENSITIVITY, partial(sensitivity_check, self.record, _HEADLINE))
         return found
 
     def page(self, idata: ArvizData, *, thorough: bool) -> Page:

@@ -42,10 +42,15 @@ def vague_effects(model: LinearModel, defaults: Mapping[str, LogNormal], target:
     return result.mean[0], result.sd[0]
 
 
+def has_priors(record: Record[MarginalSpec]) -> bool:
+    """Whether anything is left for `sensitivity_check` to scale, which is not so if every hyperparameter is fixed."""
+    return "log_prior" in record.groups or not set(record.spec.hyperparameters) <= set(record.spec.fixed)
+
+
 def sensitivity_check(record: Record[MarginalSpec], effect: str) -> Check:
     """Power-scaling of the priors of the hyperparameters, and of any coefficient that the user gave one."""
     if "log_prior" not in record.groups:
-        raise InputError("This fit has no prior to scale, or was saved without their densities. Use fit, or attach.")
+        raise InputError("This fit was saved without its priors' densities. Fit it again.")
     log_prior = sum(flatten(term) for term in record.stored("log_prior").values())
     return power_scaling_check(record.posterior[effect], np.asarray(log_prior))
 
