@@ -18,8 +18,13 @@ if TYPE_CHECKING:
 
 HIGHEST_R_HAT = 1.01
 LOWEST_ESS = 400
+
+# The names of the checks that more than one question has.
 AUTOCORRELATION = "Residual autocorrelation"
+EVEN_NOISE = "Even noise"
 PREDICTIVE = "Predictive check"
+PRIOR_INFLUENCE = "Influence of the priors"
+PRIOR_SENSITIVITY = "Prior sensitivity"
 
 _UNUSUAL_SDS = 3
 

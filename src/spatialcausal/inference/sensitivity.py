@@ -6,10 +6,8 @@ import xarray as xr
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError
-from spatialcausal.inference.checks import Check
+from spatialcausal.inference.checks import PRIOR_SENSITIVITY, Check
 from spatialcausal.inference.stack import prior_sensitivity
-
-PRIOR_SENSITIVITY = "Prior sensitivity"
 
 _LIMIT = 0.05  # the authors' own: a shift of about 0.2 sd when the prior's weight doubles
 _FEWEST_DRAWS = 100

@@ -5,11 +5,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from spatialcausal.inference.checks import Check, Checklist, fit_checks
+from spatialcausal.inference.checks import PRIOR_SENSITIVITY, Check, Checklist, fit_checks
 from spatialcausal.inference.marginal.predictive import predictive_check
 from spatialcausal.inference.marginal.prior_influence import has_priors, sensitivity_check
 from spatialcausal.inference.record import flatten
-from spatialcausal.inference.sensitivity import PRIOR_SENSITIVITY
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.regression import assumptions
 from spatialcausal.regression.estimator import NEGATIVE, Estimator

@@ -17,12 +17,16 @@ from spatialcausal.border.plots import plot_pairs
 from spatialcausal.border.spec import BorderSpec
 from spatialcausal.border.surfaces import BorderRecord, Surfaces
 from spatialcausal.errors import InputError
-from spatialcausal.inference.checks import Checklist, fit_checks, mixing_columns
-from spatialcausal.inference.marginal.misfit import EVEN_NOISE
+from spatialcausal.inference.checks import (
+    EVEN_NOISE,
+    PRIOR_INFLUENCE,
+    PRIOR_SENSITIVITY,
+    Checklist,
+    fit_checks,
+    mixing_columns,
+)
 from spatialcausal.inference.marginal.predictive import predictive_check
-from spatialcausal.inference.marginal.prior_influence import PRIOR_INFLUENCE
 from spatialcausal.inference.page import Page, Plot, Table, refuse_thorough
-from spatialcausal.inference.sensitivity import PRIOR_SENSITIVITY
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.summaries import hyperparameter_rows, summary_table
 from spatialcausal.inference.wording import interval

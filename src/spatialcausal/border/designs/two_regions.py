@@ -25,11 +25,10 @@ from spatialcausal.border.one_border import OneBorder
 from spatialcausal.border.spec import BorderSpec
 from spatialcausal.border.surfaces import BorderRecord
 from spatialcausal.errors import InputError, InputWarning
-from spatialcausal.inference.checks import Check, Checklist, fit_checks, mixing_columns
+from spatialcausal.inference.checks import PRIOR_SENSITIVITY, Check, Checklist, fit_checks, mixing_columns
 from spatialcausal.inference.marginal.predictive import predictive_check
 from spatialcausal.inference.marginal.prior_influence import has_priors, sensitivity_check
 from spatialcausal.inference.page import Page, Plot, Table
-from spatialcausal.inference.sensitivity import PRIOR_SENSITIVITY
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.summaries import hyperparameter_rows, summary_table
 from spatialcausal.inference.wording import interactions, interval, number, probability

@@ -8,10 +8,15 @@ from spatialcausal.confounding.diagnostics.noise import dispersion_check, even_n
 from spatialcausal.confounding.diagnostics.prior_influence import prior_influence_check, prior_sensitivity_check
 from spatialcausal.confounding.diagnostics.replicates import predictive_check
 from spatialcausal.confounding.diagnostics.residuals import has_neighboring_outcomes, residual_check
-from spatialcausal.inference.checks import AUTOCORRELATION, Check, Checklist, fit_checks
-from spatialcausal.inference.marginal.misfit import EVEN_NOISE
-from spatialcausal.inference.marginal.prior_influence import PRIOR_INFLUENCE
-from spatialcausal.inference.sensitivity import PRIOR_SENSITIVITY
+from spatialcausal.inference.checks import (
+    AUTOCORRELATION,
+    EVEN_NOISE,
+    PRIOR_INFLUENCE,
+    PRIOR_SENSITIVITY,
+    Check,
+    Checklist,
+    fit_checks,
+)
 from spatialcausal.inference.stack import ArvizData
 
 

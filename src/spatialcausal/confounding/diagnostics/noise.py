@@ -9,8 +9,7 @@ from spatialcausal.confounding.area_model import AreaModel
 from spatialcausal.confounding.estimates.leave_one_out import predictor_given_neighbors
 from spatialcausal.errors import InputError
 from spatialcausal.families import CENSORED, MISSING, OBSERVED, Outcome
-from spatialcausal.inference.checks import Check
-from spatialcausal.inference.marginal.misfit import EVEN_NOISE
+from spatialcausal.inference.checks import EVEN_NOISE, Check
 
 DISPERSION = "Dispersion"
 

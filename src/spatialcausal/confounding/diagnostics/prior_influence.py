@@ -24,8 +24,7 @@ from spatialcausal.confounding.priors.densities import (
     prior_terms,
 )
 from spatialcausal.errors import listing
-from spatialcausal.inference.checks import Check
-from spatialcausal.inference.marginal.prior_influence import PRIOR_INFLUENCE
+from spatialcausal.inference.checks import PRIOR_INFLUENCE, Check
 from spatialcausal.inference.sensitivity import power_scaling_check
 
 _LARGEST_SHIFT = 0.5  # posterior sds

@@ -8,9 +8,7 @@ from scipy import stats
 
 from spatialcausal.arrays import Array
 from spatialcausal.gaussian.model import LinearModel
-from spatialcausal.inference.checks import Check
-
-EVEN_NOISE = "Even noise"
+from spatialcausal.inference.checks import EVEN_NOISE, Check
 
 _LEVEL = 0.01
 _SD_RATIO = 1.4  # between two arms; a smaller difference hardly moves an interval

@@ -12,14 +12,12 @@ from spatialcausal.gaussian.conditioning.conditional import condition
 from spatialcausal.gaussian.conditioning.one_draw import Target
 from spatialcausal.gaussian.likelihood.tabulated import TabulatedLikelihood
 from spatialcausal.gaussian.model import LinearModel
-from spatialcausal.inference.checks import Check
+from spatialcausal.inference.checks import PRIOR_INFLUENCE, Check
 from spatialcausal.inference.marginal.hyperparameters import LogNormal
 from spatialcausal.inference.record import Record, flatten
 from spatialcausal.inference.sensitivity import power_scaling_check
 from spatialcausal.inference.spec import MarginalSpec
 from spatialcausal.threads import own_threads
-
-PRIOR_INFLUENCE = "Influence of the priors"
 
 _SHIFT = 1.0  # in the sds that vague priors give
 _SD_RATIO = 2.0
