@@ -95,8 +95,9 @@ class Surfaces:
 
     def noise(self, *, one_surface: bool) -> Noise:
         """On one surface the sides can still have their own noise. On two, each has a part of its own."""
-        own_variance = self.region == 1 if self.spec.separate and one_surface else None
-        return Noise(self.cluster, own_variance)
+        if self.spec.separate and one_surface:
+            return Noise(self.cluster, level=self.region, level_sds=("sigma_noise_control",))
+        return Noise(self.cluster)
 
     def joined(self, *regions: int) -> tuple[Array, Field]:
         """The units of these regions, and one surface over them all."""
@@ -178,7 +179,7 @@ class Surfaces:
         needs_focus = self.spec.resolution is not None and not one_surface
         focus = self._focus(np.unique(surface)) if needs_focus else None
         structure = surfaces(self.points[rows], surface, self.spec.kernel, self.spec.resolution, noise, focus)
-        noise_name = "sigma_noise" if noise.other is None else "sigma_noise_treated"
+        noise_name = "sigma_noise" if noise.level is None else "sigma_noise_treated"
         return Part(rows, structure, ending, noise_name)
 
     def _focus(self, regions: Array) -> Array:

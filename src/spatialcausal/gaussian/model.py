@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from spatialcausal.arrays import Array
-from spatialcausal.gaussian.likelihood.integrated import marginal_likelihood
+from spatialcausal.gaussian.likelihood.integrated import NO_NOISE, marginal_likelihood
 from spatialcausal.gaussian.solvers.structure import Factor, Kriging, Readings, Structure
 from spatialcausal.threads import in_threads
 
@@ -22,16 +22,20 @@ _FEWEST_IN_A_PILOT = 500
 
 @dataclass(frozen=True)
 class Part:
-    """Units that share hyperparameters, whose names end in `suffix`. Their errors' covariance is noise²·A."""
+    """Units that share hyperparameters, whose names end in `suffix`. Their errors' covariance is noise²·A.
+
+    Without a `noise`, the scale of the errors is known, and their covariance is A itself.
+    """
 
     rows: Array
     structure: Structure
     suffix: str = ""
-    noise: str = "sigma_noise"
+    noise: str | None = "sigma_noise"
 
     @property
     def names(self) -> list[str]:
-        return [name + self.suffix for name in (*self.structure.parameters, self.noise)]
+        own = self.structure.parameters if self.noise is None else (*self.structure.parameters, self.noise)
+        return [name + self.suffix for name in own]
 
 
 class _Factorised(NamedTuple):
@@ -59,7 +63,7 @@ class LinearModel:
         baseline: The fixed columns' least-squares coefficients, and zeros. Working with b less these keeps a large
             mean from swamping the Gram matrix.
         columns: [H, y − H·baseline].
-        noise_index: The position of each part's noise sd in `log_theta`.
+        noise_map: The matrix that takes `log_theta` to each part's log noise sd. It has zeros for a part with none.
         shape_maps: For each part, the matrix that takes `log_theta` to the coordinates of its table.
         directions: A row for each row of the parts' statistics, as `marginal_likelihood` describes.
     """
@@ -80,7 +84,8 @@ class LinearModel:
         self.names = [name for part in parts for name in part.names]
         if self.ridge_count:
             self.names.append("sigma_beta")
-        self.noise_index = [self.names.index(part.names[-1]) for part in parts]
+        self._noise_index = [NO_NOISE if part.noise is None else self.names.index(part.names[-1]) for part in parts]
+        self.noise_map = np.equal.outer(self._noise_index, np.arange(len(self.names))).astype(float)
         self.measure_ratios_along([0.0] * len(parts))
 
         # What −2 log p(y) takes from the fixed columns' priors, which no hyperparameter changes.
@@ -97,9 +102,9 @@ class LinearModel:
     def measure_ratios_along(self, slopes: Sequence[float]) -> None:
         """Set each part's coordinates: the logarithms of its shape, with `slope` times the first taken off the last."""
         self.slopes = slopes
-        self.shape_maps = [self._shape_map(part, slope) for part, slope in zip(self.parts, slopes, strict=True)]
+        self.shape_maps = [self._shape_map(part, slope) for part, slope in enumerate(slopes)]
         rows = []
-        for part, noise, shape_map in zip(self.parts, self.noise_index, self.shape_maps, strict=True):
+        for part, noise, shape_map in zip(self.parts, self._noise_index, self.shape_maps, strict=True):
             rows.append([False, noise, len(part.rows), *np.zeros(len(self.names))])
             rows += [[True, noise, len(part.rows), *gradient] for gradient in shape_map]
         self.directions = np.array(rows, dtype=float)
@@ -108,11 +113,12 @@ class LinearModel:
         """The part's hyperparameters as its structure takes them."""
         return self._shape_at(part, self.shape_maps[part] @ log_theta)
 
-    def _shape_map(self, part: Part, slope: float) -> Array:
+    def _shape_map(self, part: int, slope: float) -> Array:
         picks = dict(zip(self.names, np.eye(len(self.names)), strict=True))
-        *shape_names, noise = part.names
+        noise = self.noise_map[part]
+        shape_names = self.parts[part].names[: len(self.parts[part].structure.parameters)]
         # An sd enters as the logarithm of its variance over the noise's, and a lengthscale as its own logarithm.
-        rows = [2 * (picks[name] - picks[noise]) if name.startswith("sigma") else picks[name] for name in shape_names]
+        rows = [picks[name] if name.startswith("lengthscale") else 2 * (picks[name] - noise) for name in shape_names]
         if slope:
             rows[-1] = rows[-1] - slope * rows[0]
         return np.reshape(rows, (len(rows), len(self.names)))
@@ -283,7 +289,7 @@ class LinearModel:
         latest = self._latest  # read once, as another thread may replace it
         if latest is None or not np.array_equal(latest[0], log_theta):
             latest = self._latest = None  # frees the old ones first
-            precisions = np.exp(-2 * log_theta[self.noise_index])
+            precisions = np.exp(-2 * self.noise_map @ log_theta)
             factors = [
                 _Factorised(part.rows, precisions[i], part.structure.factor(self.shape(i, log_theta)))
                 for i, part in enumerate(self.parts)
@@ -316,7 +322,7 @@ class LinearModel:
         """`count` columns drawn from N(0, Σ), each with surfaces of its own."""
         errors = np.empty((len(self.y), count))
         for i, part in enumerate(self.parts):
-            noise_sd = np.exp(log_theta[self.noise_index[i]])
+            noise_sd = np.exp(self.noise_map[i] @ log_theta)
             errors[part.rows] = noise_sd * part.structure.simulate(self.shape(i, log_theta), rng, count)
         return errors
 
@@ -332,7 +338,7 @@ class LinearModel:
         variances = np.empty((len(self.y), 1))
         for i, part in enumerate(self.parts):
             shape = self.shape(i, log_theta)
-            noise_sd = np.exp(log_theta[self.noise_index[i]])
+            noise_sd = np.exp(self.noise_map[i] @ log_theta)
             signal[part.rows] = noise_sd * part.structure.simulate_signal(shape, rng, count)
             variances[part.rows, 0] = noise_sd**2 * part.structure.noise_variances(shape)
         prior_noise, new_noise = np.sqrt(variances) * rng.standard_normal((2, len(self.y), count))

@@ -1,5 +1,7 @@
 """Each exact structure against its whole covariance matrix."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from dense_reference import PROFILES
@@ -8,13 +10,19 @@ from scipy.spatial.distance import cdist
 
 from spatialcausal.gaussian.kernels import KERNELS
 from spatialcausal.gaussian.solvers.choice import surfaces
-from spatialcausal.gaussian.solvers.grouped import GroupEffects
+from spatialcausal.gaussian.solvers.grouped import GroupEffects, Independent
 from spatialcausal.gaussian.solvers.icar import Icar
 from spatialcausal.gaussian.solvers.noise import Noise
 from spatialcausal.gaussian.solvers.structure import Readings
 
 SIZE, LENGTHSCALE, RATIO = 60, 200.0, 2.5
 COLUMNS = np.random.default_rng(1).normal(size=(SIZE, 3))
+
+LEVEL = np.arange(SIZE) % 3
+WEIGHTS, KNOWN = np.random.default_rng(2).lognormal(size=(2, SIZE))
+UNEVEN = Noise(level=LEVEL, level_sds=("sigma_b", "sigma_c"), weights=WEIGHTS, known=KNOWN)
+LEVEL_RATIOS = [3.0, 0.2]
+VARIANCES = np.diag(KNOWN + np.array([1.0, *LEVEL_RATIOS])[LEVEL] / WEIGHTS)
 
 
 def assert_matches(structure, shape, covariance):
@@ -32,8 +40,8 @@ def assert_matches(structure, shape, covariance):
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
-@pytest.mark.parametrize("clustered", [False, True])
-def test_surfaces(kernel, clustered):
+@pytest.mark.parametrize("kind", ["plain", "uneven", "clustered"])
+def test_surfaces(kernel, kind):
     points = np.random.default_rng(0).uniform(0, 1000, (SIZE, 2))
     points[:10] = points[10:20]
     side = (points[:, 1] > 500).astype(int)
@@ -41,10 +49,14 @@ def test_surfaces(kernel, clustered):
     def signal(a, side_a, b, side_b):
         return RATIO * PROFILES[kernel](cdist(a, b) / LENGTHSCALE) * np.equal.outer(side_a, side_b)
 
-    if clustered:
-        noise = Noise(cluster=np.arange(SIZE) % 7, other=points[:, 0] > 700)
-        shape = np.array([LENGTHSCALE, 3.0, 0.7, RATIO])
-        errors = np.diag(np.where(noise.other, 3.0, 1.0)) + 0.7 * np.equal.outer(noise.cluster, noise.cluster)
+    if kind == "clustered":
+        noise = replace(UNEVEN, cluster=np.arange(SIZE) % 7)
+        shape = np.array([LENGTHSCALE, *LEVEL_RATIOS, 0.7, RATIO])
+        errors = VARIANCES + 0.7 * np.equal.outer(noise.cluster, noise.cluster)
+    elif kind == "uneven":
+        noise = UNEVEN
+        shape = np.array([LENGTHSCALE, *LEVEL_RATIOS, RATIO])
+        errors = VARIANCES
     else:
         noise = Noise()
         shape = np.array([LENGTHSCALE, RATIO])
@@ -64,6 +76,16 @@ def test_surfaces(kernel, clustered):
 def test_group_effects():
     group = np.random.default_rng(0).integers(8, size=SIZE)
     assert_matches(GroupEffects(group), np.array([RATIO]), np.eye(SIZE) + RATIO * np.equal.outer(group, group))
+    uneven = GroupEffects(group).over(UNEVEN)
+    assert_matches(uneven, np.array([*LEVEL_RATIOS, RATIO]), VARIANCES + RATIO * np.equal.outer(group, group))
+
+
+def test_independent_errors_of_uneven_variance():
+    assert_matches(
+        Independent(SIZE).over(UNEVEN),
+        np.array([3.0, RATIO]),
+        np.diag(KNOWN + np.array([1, 3, RATIO])[LEVEL] / WEIGHTS),
+    )
 
 
 def test_an_autoregression_on_a_path_a_triangle_and_an_island():
@@ -77,4 +99,5 @@ def test_an_autoregression_on_a_path_a_triangle_and_an_island():
     field = linalg.block_diag(scaled_inverse(path), scaled_inverse(triangle), 1)[np.ix_(nodes, nodes)]
     structure = Icar(sparse.csr_array(linalg.block_diag(path, triangle, 0)), nodes)
     assert_matches(structure, np.array([RATIO]), np.eye(SIZE) + RATIO * field)
+    assert_matches(structure.over(UNEVEN), np.array([*LEVEL_RATIOS, RATIO]), VARIANCES + RATIO * field)
     assert structure.correlate(np.array([RATIO]), COLUMNS) == pytest.approx(field @ COLUMNS)

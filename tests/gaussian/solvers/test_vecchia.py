@@ -36,13 +36,15 @@ def divergence(true, approximate):
 def test_every_operation_matches_the_implied_covariance(extras):
     points, side, columns = units()
     labels = {"cluster": (points[:, 0] // 150).astype(int), "other": points[:, 0] > 700}
-    noise = Noise(**{name: labels[name] for name in extras})
+    weights = np.random.default_rng(1).lognormal(size=SIZE)
+    uneven = {"level": 1 * labels["other"], "level_sds": ("sigma_other",), "weights": weights}
+    noise = Noise(labels["cluster"] if "cluster" in extras else None, **(uneven if "other" in extras else {}))
     shape = np.array([LENGTHSCALE, *[3.0] * ("other" in extras), *[0.7] * ("cluster" in extras), RATIO])
     field = VecchiaSurfaces(points, side, KERNELS["matern12"], noise, 1.0)
     factor = field.factor(shape)
     inverse = factor.solve(np.eye(SIZE))
     true = RATIO * correlation("matern12", points, side, points, side)
-    true += np.diag(np.where(labels["other"] & ("other" in extras), 3.0, 1.0))
+    true += np.diag(np.where(labels["other"], 3.0, 1.0) / weights) if "other" in extras else np.eye(SIZE)
     true += 0.7 * ("cluster" in extras) * np.equal.outer(labels["cluster"], labels["cluster"])
     assert 1e-6 < divergence(true, np.linalg.inv(inverse)) < 0.5
     assert inverse == pytest.approx(inverse.T, abs=1e-8)

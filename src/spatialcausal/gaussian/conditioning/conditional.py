@@ -110,7 +110,7 @@ class Conditional:
 def shapes_of(model: LinearModel, draws: Array) -> Array:
     """What the factorisations depend on in each draw: the parts' coordinates, and their noise beside the first's."""
     coordinates = draws @ np.vstack(model.shape_maps).T
-    log_noise = draws[:, model.noise_index]
+    log_noise = draws @ model.noise_map.T
     return np.hstack([coordinates, log_noise - log_noise[:, :1]])
 
 

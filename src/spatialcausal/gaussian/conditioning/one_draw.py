@@ -140,7 +140,7 @@ def anchor_at(model: LinearModel, draws: Array, index: int, target: Target) -> A
     log_theta = draws[index]
     kriged, log_likelihood = model.krige(log_theta, target.readings, m)
 
-    log_noise_change = (draws - log_theta)[:, model.noise_index[0]]
+    log_noise_change = (draws - log_theta) @ model.noise_map[0]
     scale = np.exp(2 * log_noise_change)
     precision = scale[:, None] * model.prior_precision(draws)
     system = CoefficientSystem(kriged.gram[:k, :k], precision, model.fixed_count)

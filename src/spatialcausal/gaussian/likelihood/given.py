@@ -62,10 +62,11 @@ class GivenLikelihood:
         k = len(self.loading)
         stacked, directions = self.model.stack(statistics)
         is_value = directions[:, 0] == 0
-        noise_index = directions[:, 1].astype(int)
+        noise_map = np.equal.outer(directions[:, 1], np.arange(len(log_theta)))
+        log_noise = noise_map @ log_theta
         sizes = directions[:, 2]
-        grams = stacked[:, 1:] * np.exp(-2 * log_theta[noise_index, None])
-        log_determinant = np.sum((stacked[:, 0] + 2 * sizes * log_theta[noise_index])[is_value])
+        grams = stacked[:, 1:] * np.exp(-2 * log_noise[:, None])
+        log_determinant = np.sum((stacked[:, 0] + 2 * sizes * log_noise)[is_value])
 
         # u = (c less its baseline, 1), and v = to_v @ u.
         to_v = linalg.block_diag(-self.to_design, 1)
@@ -97,7 +98,7 @@ class GivenLikelihood:
         moment[np.ix_(rest, rest)] += covariance
         expected_squares = grams @ (to_v @ moment @ to_v.T).ravel()
         gradient = -0.5 * (stacked[:, 0] + expected_squares) @ directions[:, 3:]
-        gradient[noise_index[is_value]] += (expected_squares - sizes)[is_value]
+        gradient += (expected_squares - sizes)[is_value] @ noise_map[is_value]
         in_ridge = np.abs(self.loading[self.model.fixed_count :, rest]).sum(axis=0) > 0
-        gradient[-1] += np.sum((prior_squares + precision * covariance.diagonal() - 1)[in_ridge])
+        gradient[-1:] += np.sum((prior_squares + precision * covariance.diagonal() - 1)[in_ridge])
         return Slopes(-deviance / 2, gradient, -gram[given] @ u)

@@ -18,6 +18,7 @@ from spatialcausal.gaussian.algebra.blas import add_gram, cholesky, divide
 from spatialcausal.jit import compiled
 
 _IS_DERIVATIVE, _NOISE, _SIZE, _SLOPES = range(4)  # the columns of `directions`
+NO_NOISE = -1  # in place of the position of log σₚ, for a part whose σₚ is 1
 
 
 @compiled
@@ -37,7 +38,8 @@ def marginal_likelihood(
     """
     k = len(prior_pull)
     fixed_count = len(fixed_precision)
-    ridge_precision = math.exp(-2 * log_theta[-1])
+    log_sigma_beta = log_theta[-1] if k > fixed_count else 0.0
+    ridge_precision = math.exp(-2 * log_sigma_beta)
 
     deviance = constant  # −2 log p(y)
     precision = np.zeros((k, k))  # P
@@ -45,7 +47,8 @@ def marginal_likelihood(
     for row in range(len(statistics)):
         if directions[row, _IS_DERIVATIVE]:
             continue
-        log_noise = log_theta[int(directions[row, _NOISE])]
+        noise = int(directions[row, _NOISE])
+        log_noise = 0.0 if noise == NO_NOISE else log_theta[noise]
         weight = math.exp(-2 * log_noise)
         gram = statistics[row, 1:]
         deviance += statistics[row, 0] + 2 * directions[row, _SIZE] * log_noise + weight * gram[-1]
@@ -61,7 +64,7 @@ def marginal_likelihood(
         inverse_root[i, i] = 1
 
     # With P = UᵀU, `precision` becomes U, `score` becomes U⁻ᵀs and `inverse_root` becomes U⁻ᵀ.
-    deviance += cholesky(precision) + 2 * (k - fixed_count) * log_theta[-1]
+    deviance += cholesky(precision) + 2 * (k - fixed_count) * log_sigma_beta
     divide(precision, score, transposed=True)
     divide(precision, inverse_root, transposed=True)
 
@@ -109,8 +112,9 @@ def _add_slopes_of_parts(
         squares = 0.0  # qₚ, or its derivative
         for i in range(len(moment)):
             squares += statistics[row, 1 + i] * moment[i]
-        squares *= math.exp(-2 * log_theta[noise])
-        if not directions[row, _IS_DERIVATIVE]:
+        if noise != NO_NOISE:
+            squares *= math.exp(-2 * log_theta[noise])
+        if noise != NO_NOISE and not directions[row, _IS_DERIVATIVE]:
             gradient[noise] += squares - directions[row, _SIZE]
         for i in range(len(gradient)):
             gradient[i] -= 0.5 * (statistics[row, 0] + squares) * directions[row, _SLOPES + i]

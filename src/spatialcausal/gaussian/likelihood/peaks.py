@@ -55,7 +55,7 @@ def profile_peak(lookup: Lookup, guide: Guide, start: Array, direction: Array, v
 
     # Keep the other coordinates as they are: beyond the table's edge, there is no slope to lead back.
     model = lookup.model
-    coordinates = np.vstack([*model.shape_maps, np.eye(len(start))[model.noise_index]])
+    coordinates = np.vstack([*model.shape_maps, model.noise_map])
     is_this_one = (coordinates == direction).all(axis=1)
     changes = np.where(is_this_one, value - direction @ start, 0.0)
     start = start.copy()

@@ -41,7 +41,7 @@ class Straightening:
         for part, table in lookup.tables.items():
             sigmas = [name for name in model.parts[part].names if name.startswith("sigma")]
             is_sigma = np.isin(model.names, sigmas)
-            if not free[is_sigma].all():
+            if model.parts[part].noise is None or not free[is_sigma].all():
                 continue
             weights = np.append(0, to_squares) / (grams[part] @ to_squares)  # the 0 is for log|A|
             shape_map = model.shape_maps[part]
@@ -70,7 +70,7 @@ class Straightening:
 def _residual_weights(model: LinearModel, grams: list[Array], log_theta: Array) -> Array:
     """vvᵀ, flattened, for v = (−b, 1) at the best b. It takes a Gram matrix of [H, y] to a sum of squared residuals."""
     k = model.design.shape[1]
-    noise_precisions = np.exp(-2 * log_theta[model.noise_index])
+    noise_precisions = np.exp(-2 * model.noise_map @ log_theta)
     gram = (noise_precisions @ grams).reshape(k + 1, k + 1)
     coefficients = np.linalg.solve(gram[:k, :k] + np.diag(model.prior_precision(log_theta)), gram[:k, k])
     v = np.append(-coefficients, 1)

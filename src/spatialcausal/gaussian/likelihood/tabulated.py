@@ -88,7 +88,7 @@ class TabulatedLikelihood:
         """The posterior mean (k) and covariance (k by k) of b. If the solver fails there, a guess at them."""
         model = self.model
         k = len(model.baseline)
-        noise_precisions = np.exp(-2 * self.mode[model.noise_index])
+        noise_precisions = np.exp(-2 * model.noise_map @ self.mode)
         with self.table_only():
             grams = [statistics[0, 1:] for statistics in self._lookup.statistics(self.mode)]
         gram = (noise_precisions @ grams).reshape(k + 1, k + 1)

@@ -43,7 +43,7 @@ def choose_solver(solver: str, points: Array, surface: Array, noise: Noise) -> S
     sites, _, _ = distinct_rows(np.column_stack([surface, points]))
     sites_per_surface = np.bincount(sites[:, 0].astype(int)).astype(float)
     equivalent_sites = np.cbrt(np.sum(sites_per_surface**3))
-    most_exact = _MOST_EXACT if noise.is_plain else _MOST_EXACT_WITH_EXTRAS
+    most_exact = _MOST_EXACT_WITH_EXTRAS if noise.parameters else _MOST_EXACT
     if solver == "exact" or (solver == "auto" and equivalent_sites <= most_exact):
         return {"solver": "exact", "resolution": None}
     resolution = np.clip((_COARSEST_FROM / len(sites)) ** 0.25, 1, 2)
@@ -66,8 +66,8 @@ def surfaces(
 
     Without a `resolution` they are solved exactly. `focus` is as for `VecchiaSurfaces`.
     """
-    if noise.is_plain:
-        return plain_surfaces(points, surface, kernel, resolution, focus)
+    if noise.cluster is None:
+        return plain_surfaces(points, surface, kernel, resolution, focus).over(noise)
     if resolution is None:
         return ClusteredSurfaces(DenseSurfaces(points, surface, KERNELS[kernel]), noise)
     return VecchiaSurfaces(points, surface, KERNELS[kernel], noise, resolution, focus)

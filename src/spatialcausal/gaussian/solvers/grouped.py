@@ -8,15 +8,20 @@ from spatialcausal.gaussian.solvers.structure import Factor, Field, Structure
 
 
 class Independent(Structure):
-    """A = I."""
+    """A = V, the diagonal of the noise variances."""
 
-    parameters = ()
+    after_noise = ()
 
     def __init__(self, size: int) -> None:
         self.size = size
 
     def factor(self, shape: Array) -> Factor:
-        return Factor(log_determinant=lambda: 0.0, solve=np.array, inverse_diagonal=lambda: np.ones(self.size))
+        variances = self.noise_variances(shape)
+        return Factor(
+            log_determinant=lambda: np.log(variances).sum(),
+            solve=lambda columns: columns / variances[:, None],
+            inverse_diagonal=lambda: 1 / variances,
+        )
 
     def simulate_signal(self, shape: Array, rng: np.random.Generator, count: int) -> Array:
         return np.zeros((self.size, count))
@@ -25,26 +30,29 @@ class Independent(Structure):
 class GroupEffects(Field):
     """S = ZZᵀ, with Z the groups' indicators: it is 1 where two units share a group."""
 
-    parameters = ("sigma_spatial",)
-
     def __init__(self, group: Array) -> None:
         self.size = len(group)
         _, self._group, self._counts = np.unique(group, return_inverse=True, return_counts=True)
         self._members = indicators(group).T
 
     def factor(self, shape: Array) -> Factor:
-        """By Woodbury's identity A⁻¹ = I − Z·diag(r / (1 + rn))·Zᵀ and |A| = ∏(1 + rn), for groups of size n."""
+        """With V the noise variances and t each group's total precision, Woodbury's identity gives
+
+        A⁻¹ = V⁻¹ − V⁻¹Z·diag(r / (1 + rt))·ZᵀV⁻¹    and    |A| = |V| · ∏(1 + rt).
+        """
         ratio = shape[-1]
-        shrink = ratio / (1 + ratio * self._counts)
+        precisions = 1 / self.noise_variances(shape)
+        totals = self._members @ precisions
+        shrink = ratio / (1 + ratio * totals)
 
         def solve(columns: Array) -> Array:
-            intercepts = shrink[:, None] * (self._members @ columns)
-            return columns - intercepts[self._group]
+            intercepts = shrink[:, None] * (self._members @ (precisions[:, None] * columns))
+            return precisions[:, None] * (columns - intercepts[self._group])
 
         return Factor(
-            log_determinant=lambda: np.log1p(ratio * self._counts).sum(),
+            log_determinant=lambda: np.log1p(ratio * totals).sum() - np.log(precisions).sum(),
             solve=solve,
-            inverse_diagonal=lambda: 1 - shrink[self._group],
+            inverse_diagonal=lambda: precisions * (1 - precisions * shrink[self._group]),
         )
 
     def correlate(self, shape: Array, columns: Array) -> Array:

@@ -17,8 +17,6 @@ class Icar(Field):
     effect of variance 1. Both follow Freni-Sterrantino, Ventrucci and Rue (2018).
     """
 
-    parameters = ("sigma_spatial",)
-
     def __init__(self, adjacency: sparse.csr_array, nodes: Array) -> None:
         self.size = len(nodes)
 
@@ -68,30 +66,31 @@ class Icar(Field):
         return columns - np.where(self._on_island[:, None], 0, self._means(columns))
 
     def factor(self, shape: Array) -> Factor:
-        """A⁻¹ = I − ZVZᵀ, where V is the field's posterior covariance.
+        """A⁻¹ = T − TZVZᵀT, where T holds the noise's precisions and V is the field's posterior covariance.
 
-        With no sums to zero V would be K⁻¹, for K = Q/r + ZᵀZ. The sum over a component whose indicator is 1 takes
+        With no sums to zero V would be K⁻¹, for K = Q/r + ZᵀTZ. The sum over a component whose indicator is 1 takes
         off uuᵀ / 1ᵀu, where u = K⁻¹1. That is conditioning by kriging (Rue and Held 2005, section 2.3.3).
         """
         ratio = shape[-1]
-        posterior = SparseCholesky(self._precision / ratio + self._units.T @ self._units)  # K
+        precisions = 1 / self.noise_variances(shape)
+        posterior = SparseCholesky(self._precision / ratio + sparse.diags_array(self._units.T @ precisions))  # K
         level = posterior.solve(np.where(self._on_island, 0.0, 1.0))  # u, for all the components at once
         totals = np.where(self._is_island, 1, self._members @ level)
         correction = level / totals[self._component]
 
         def log_determinant() -> float:
             constrained = posterior.log_determinant + np.log(totals / self._sizes).sum()
-            return constrained + self._rank * np.log(ratio) - self._log_pseudo_determinant
+            return constrained + self._rank * np.log(ratio) - self._log_pseudo_determinant - np.log(precisions).sum()
 
         def solve(columns: Array) -> Array:
-            unconstrained = posterior.solve(self._units.T @ columns)
+            unconstrained = posterior.solve(self._units.T @ (precisions[:, None] * columns))
             sums = self._members @ unconstrained
             field = unconstrained - correction[:, None] * sums[self._component]
-            return columns - field[self._nodes]
+            return precisions[:, None] * (columns - field[self._nodes])
 
         def inverse_diagonal() -> Array:
             variances = posterior.inverse_diagonal() - level * correction
-            return 1 - variances[self._nodes]
+            return precisions * (1 - precisions * variances[self._nodes])
 
         return Factor(log_determinant, solve, inverse_diagonal)
 

@@ -1,5 +1,7 @@
 """Units that share a location or a label."""
 
+from copy import copy
+
 import numpy as np
 from scipy import sparse
 
@@ -46,6 +48,21 @@ class Sites:
 
     def __len__(self) -> int:
         return len(self.keys)
+
+    def weighted(self, precisions: Array) -> "Sites":
+        """The same sites, for units that have been divided by the sds of their noise.
+
+        A unit then counts by its precision. So N holds the sites' total precisions, and Q's entry for a unit is the
+        root of its share of that total.
+        """
+        if np.all(precisions == 1):
+            return self
+        sites = copy(self)
+        sites.counts = np.bincount(self.of_unit, precisions)
+        sites.root_counts = np.sqrt(sites.counts)
+        sites.basis = self.basis.copy()
+        sites.basis.data = np.sqrt(precisions) / sites.root_counts[self.of_unit]  # one entry in each row
+        return sites
 
     def totals(self, columns: Array) -> Array:
         """√N QᵀY: the sum of each column over each site."""

@@ -1,18 +1,21 @@
 """The interface between a spatial covariance and everything that uses one.
 
 A structure describes A = Cov(y) / sigma_noise² for n units, leaving out the regression terms. Its `shape` holds
-one number for each name in `parameters`: a lengthscale as it is, and each `sigma_*` as the ratio of its variance
-to the noise variance. A lengthscale comes first, and `sigma_spatial` last. `columns` are always n by k.
+one number for each name in `parameters`: a lengthscale as it is, and each sd as the ratio of its variance
+to the noise variance. A lengthscale comes first, then the noise's own, and `sigma_spatial` last.
+`columns` are always n by k.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
+from copy import copy
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from spatialcausal.arrays import Array
+from spatialcausal.gaussian.solvers.noise import PLAIN, Noise
 from spatialcausal.threads import in_threads
 
 _SMALL = 1000  # up to this many units, S is decomposed whole
@@ -52,17 +55,34 @@ class Structure(ABC):
 
     Attributes:
         size: The number of units.
-        parameters: The names of the entries of `shape`.
+        noise: What lies under the field.
+        before_noise: The names of the entries of `shape` that come before the noise's own.
+        after_noise: And of those that come after.
         costly: Whether each value of the last shape parameter is dear enough to ration.
         ridge_power: The data say little about moves that keep the last parameter over the first to this power.
         widest_step: The step in a log shape parameter over which the statistics can be trusted to be smooth.
     """
 
     size: int
-    parameters: tuple[str, ...]
+    noise: Noise = PLAIN
+    before_noise: tuple[str, ...] = ()
+    after_noise: tuple[str, ...] = ("sigma_spatial",)
     costly: bool = False
     ridge_power: float = 0.0
     widest_step: float = 1.0
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names of the entries of `shape`."""
+        return (*self.before_noise, *self.noise.parameters, *self.after_noise)
+
+    def over(self, noise: Noise) -> Self:
+        """The same field over other noise with the same clusters. Whatever was prepared for the field is shared."""
+        if noise.is_plain and self.noise.is_plain:
+            return self
+        changed = copy(self)
+        changed.noise = noise
+        return changed
 
     @abstractmethod
     def factor(self, shape: Array) -> Factor:
@@ -73,8 +93,12 @@ class Structure(ABC):
         """`count` columns drawn from N(0, A − diag(`noise_variances`)): all that units have in common."""
 
     def noise_variances(self, shape: Array) -> Array:
-        """Of each unit's independent error."""
-        return np.ones(self.size)
+        """Of each unit's independent error. `shape` may lack the entries that come after the noise's."""
+        return self.noise.variances(self.noise_ratios(shape), self.size)
+
+    def noise_ratios(self, shape: Array) -> Array:
+        """`shape` from the noise's own entries on, which is how `Noise` takes it."""
+        return shape[len(self.before_noise) :]
 
     def simulate(self, shape: Array, rng: np.random.Generator, count: int) -> Array:
         """`count` columns drawn from N(0, A)."""
@@ -128,7 +152,7 @@ class Structure(ABC):
 
 
 class Field(Structure):
-    """A = I + r·S for `size` units, with r the last entry of `shape`."""
+    """A = B + r·S for `size` units, with B the `noise` and r the last entry of `shape`."""
 
     @abstractmethod
     def correlate(self, shape: Array, columns: Array) -> Array:
@@ -139,7 +163,8 @@ class Field(Structure):
         """`count` columns drawn from N(0, S)."""
 
     def simulate_signal(self, shape: Array, rng: np.random.Generator, count: int) -> Array:
-        return np.sqrt(shape[-1]) * self.simulate_field(shape, rng, count)
+        field = np.sqrt(shape[-1]) * self.simulate_field(shape, rng, count)
+        return self.noise.with_clusters(field, self.noise_ratios(shape), rng)
 
     def gram(self, shape: Array, columns: Array) -> Array:
         """YᵀSY for the columns Y."""

@@ -1,4 +1,4 @@
-"""Gaussian-process surfaces over noise that has a random intercept for each cluster, or two variances.
+"""Gaussian-process surfaces over noise that has a random intercept for each cluster.
 
 Here A = B + r·QCQᵀ, where B is the noise's covariance, Q holds the sites' indicators and C is the correlation among
 the sites. Let LLᵀ = QᵀB⁻¹Q, M = LᵀCL and W = L⁻¹QᵀB⁻¹. Then Woodbury's identity gives
@@ -108,21 +108,23 @@ class _Factorised:
 class ClusteredSurfaces(Structure):
     """The same `surfaces`, with `noise` under them."""
 
+    before_noise = ("lengthscale",)
+
     def __init__(self, surfaces: DenseSurfaces, noise: Noise) -> None:
-        self.parameters = noise.parameters
         self.widest_step = surfaces.widest_step
         self.size = surfaces.size
         self._surfaces = surfaces
-        self._noise = noise
-        self._clusters = indicators(np.arange(self.size) if noise.cluster is None else noise.cluster)
+        self.noise = noise
+        assert noise.cluster is not None
+        self._clusters = indicators(noise.cluster)
         self._blocks = _blocks(surfaces, self._clusters)
         entries = sum(len(block.rows) * len(block.site_places) for block in self._blocks)
         require_memory(_BYTES_PER_UNIT_AND_SITE * entries, f"This model of {self.size:,} units", EXACT_WAY_OUT)
 
     def _reduce(self, leading: Array) -> list[_Reduced]:
         lengthscale = leading[0]
-        variances = self._noise.variances(leading, self.size)
-        cluster_ratio = self._noise.cluster_ratio(leading)
+        variances = self.noise_variances(leading)
+        cluster_ratio = self.noise.cluster_ratio(self.noise_ratios(leading))
         reduced = []
         for block in self._blocks:
             noise = _NoiseMatrix(variances[block.rows], self._clusters[block.rows], cluster_ratio)
@@ -173,10 +175,7 @@ class ClusteredSurfaces(Structure):
 
     def simulate_signal(self, shape: Array, rng: np.random.Generator, count: int) -> Array:
         field = np.sqrt(shape[-1]) * self._surfaces.simulate_field(shape, rng, count)
-        return self._noise.with_clusters(field, shape, rng)
-
-    def noise_variances(self, shape: Array) -> Array:
-        return self._noise.variances(shape, self.size)
+        return self.noise.with_clusters(field, self.noise_ratios(shape), rng)
 
 
 def _blocks(surfaces: DenseSurfaces, clusters: sparse.csr_array) -> list[_Block]:

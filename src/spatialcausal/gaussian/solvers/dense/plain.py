@@ -1,4 +1,6 @@
-"""Independent Gaussian-process surfaces, over independent noise of one variance."""
+"""Independent Gaussian-process surfaces, over independent noise."""
+
+from copy import copy
 
 import numpy as np
 from scipy.linalg import lapack
@@ -18,20 +20,28 @@ EXACT_WAY_OUT = 'Use solver="auto" (--solver auto), which needs far less.'
 
 
 class _Block:
-    """The units of one surface. With Q and N as in `Sites` and M = √N C √N,
+    """The units of one surface. With V their noise variances, Q and N as in `Sites.weighted` and M = √N C √N,
 
-    A = I + r·QMQᵀ,    |A| = |I + rM|,    A⁻¹ = (I − QQᵀ) + Q(I + rM)⁻¹Qᵀ.
+    A = V^½·(I + r·QMQᵀ)·V^½,    |A| = |V|·|I + rM|,    A⁻¹ = V^-½·((I − QQᵀ) + Q(I + rM)⁻¹Qᵀ)·V^-½.
     """
 
     def __init__(self, rows: Array, points: Array, kernel: Kernel) -> None:
         self.rows = rows
         self.sites = Sites(points[rows])
+        self.sds = np.ones((len(rows), 1))
         self._kernel = kernel
+
+    def over(self, variances: Array) -> "_Block":
+        """The block with V from these variances, which are those of all the surfaces' units. It starts with V = I."""
+        block = copy(self)
+        block.sites = self.sites.weighted(1 / variances[self.rows])
+        block.sds = np.sqrt(variances[self.rows, None])
+        return block
 
     def signal(self, lengthscale: float) -> Array:
         """M."""
         matrix = self._kernel.correlation(self.sites.keys, self.sites.keys, lengthscale)
-        if len(self.sites) < len(self.rows):
+        if np.any(self.sites.counts != 1):
             matrix *= self.sites.root_counts
             matrix *= self.sites.root_counts[:, None]
         return matrix
@@ -50,7 +60,8 @@ class _Block:
         return np.flatnonzero(columns[self.rows].any(axis=0))
 
     def split(self, columns: Array) -> tuple[Array, Array]:
-        """QᵀY and (I − QQᵀ)Y: the block's columns at the sites, and what varies within a site."""
+        """QᵀY and (I − QQᵀ)Y, with Y the block's columns over the sds: at the sites, and what varies within one."""
+        columns = columns / self.sds
         at_sites = self.sites.basis.T @ columns
         return at_sites, columns - self.sites.basis @ at_sites
 
@@ -61,19 +72,19 @@ class _Block:
         blas.divide(root, at_sites, transposed=True)
         blas.divide(root, at_sites, transposed=False)
         solved += self.sites.basis @ at_sites
-        return solved
+        return solved / self.sds
 
     def inverse_diagonal(self, root: Array) -> Array:
         """The diagonal of A⁻¹, given U."""
         inverse_root = np.tril(lapack.dtrtri(root.T, lower=1)[0])
         at_sites = np.einsum("ij,ij->j", inverse_root, inverse_root)
-        return 1 + self.sites.basis**2 @ (at_sites - 1)
+        return (1 + self.sites.basis**2 @ (at_sites - 1)) / self.sds[:, 0] ** 2
 
 
 class DenseSurfaces(Field):
-    """A = I + r·C, where C correlates only units with the same `surface` label."""
+    """A = V + r·C, where C correlates only units with the same `surface` label. The `noise` has no clusters."""
 
-    parameters = ("lengthscale", "sigma_spatial")
+    before_noise = ("lengthscale",)
 
     def __init__(self, points: Array, surface: Array, kernel: Kernel) -> None:
         self.points = points
@@ -92,10 +103,12 @@ class DenseSurfaces(Field):
         )
 
     def factor(self, shape: Array) -> Factor:
-        roots = {block: block.cholesky(lengthscale=shape[0], ratio=shape[-1]) for block in self._blocks}
+        variances = self.noise_variances(shape)
+        blocks = [block.over(variances) for block in self._blocks]
+        roots = {block: block.cholesky(lengthscale=shape[0], ratio=shape[-1]) for block in blocks}
 
         def log_determinant() -> float:
-            return 2 * sum(np.log(root.diagonal()).sum() for root in roots.values())
+            return np.log(variances).sum() + 2 * sum(np.log(root.diagonal()).sum() for root in roots.values())
 
         def solve(columns: Array) -> Array:
             solved = np.zeros(columns.shape)
@@ -115,9 +128,10 @@ class DenseSurfaces(Field):
     def sweep(self, leading: Array, ratios: Array, columns: Array) -> tuple[Array, Array]:
         lengthscale = leading[0]
         k = columns.shape[1]
-        log_determinants = np.zeros(len(ratios))
+        variances = self.noise_variances(leading)
+        log_determinants = np.full(len(ratios), np.log(variances).sum())
         grams = np.zeros((len(ratios), k, k))
-        for block in self._blocks:
+        for block in [block.over(variances) for block in self._blocks]:
             used = block.used(columns)
             at_sites, within = block.split(columns[np.ix_(block.rows, used)])
             site_determinants, site_grams = sweep_ratios(block.signal(lengthscale), at_sites, ratios)

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from spatialcausal.arrays import Array
 from spatialcausal.gaussian.kernels import Kernel
-from spatialcausal.gaussian.solvers.noise import Noise
+from spatialcausal.gaussian.solvers.noise import NO_CLUSTER, Noise
 from spatialcausal.gaussian.solvers.sites import Sites
 from spatialcausal.gaussian.solvers.structure import Factor, Field, Kriging, Readings
 from spatialcausal.gaussian.solvers.vecchia.dissection import Dissection
@@ -24,26 +24,28 @@ _CHEAP = 1000  # units, few enough to tabulate a wide range of ratios
 class VecchiaSurfaces(Field):
     """A = B + r·C, where C correlates only units with the same `surface` label and `noise` describes B.
 
-    The units of a site share a place, a surface, a cluster and a noise variance. With V the diagonal of those
-    variances, Q as in `Sites` and G as in `Passes`, whose weights are √(count / variance) for each site,
+    The units of a site share a place, a surface and a cluster. With V the diagonal of the noise variances, Q and N
+    as in `Sites.weighted` and G as in `Passes`, whose weights are √N,
 
         A⁻¹ = V^-½ · ((I − QQᵀ) + QG⁻¹Qᵀ) · V^-½    and    |A| = |V| · |G|.
 
     `focus` holds rows of x, y and surface near which readings will be wanted.
     """
 
+    before_noise = ("lengthscale",)
+
     def __init__(
         self, points: Array, surface: Array, kernel: Kernel, noise: Noise, resolution: float, focus: Array | None = None
     ) -> None:
         self.size = len(points)
-        self.parameters = noise.parameters
         self.widest_step = kernel.widest_step
         self.ridge_power = kernel.ridge_power
         self.costly = self.size > _CHEAP
         self._kernel = kernel
-        self._noise = noise
+        self.noise = noise
 
-        self._sites = Sites(np.column_stack([points, surface, noise.labels(self.size)]))
+        unit_cluster = np.full(self.size, NO_CLUSTER) if noise.cluster is None else noise.cluster
+        self._sites = Sites(np.column_stack([points, surface, unit_cluster]))
         self._shares_site = self._sites.counts[self._sites.of_unit] > 1
         self._places = self._sites.keys[:, :3]  # x, y and surface
         cluster = self._sites.keys[:, -1].astype(int)
@@ -59,28 +61,30 @@ class VecchiaSurfaces(Field):
         in_messages = 4 * _MOST_RATIOS * widest**2
         in_gains = sum(len(node.own) * len(node.given) for node in nodes)
         way_out = "Use fewer units."
-        if self._noise.cluster is not None:
+        if self.noise.cluster is not None:
             way_out = "Use fewer units, or clusters that are each in one place."
         job = f"A Gaussian process on {len(self._sites):,} distinct locations"
         require_memory(8.0 * (in_messages + in_gains), job, way_out)
 
     def subset(self, rows: Array) -> "VecchiaSurfaces":
         places = self._places[self._sites.of_unit[rows]]
-        return VecchiaSurfaces(places[:, :2], places[:, 2], self._kernel, self._noise.subset(rows), resolution=1.0)
+        return VecchiaSurfaces(places[:, :2], places[:, 2], self._kernel, self.noise.subset(rows), resolution=1.0)
 
-    def _site_variances(self, shape: Array) -> Array:
-        variances = np.empty(len(self._sites))
-        variances[self._sites.of_unit] = self._noise.variances(shape, self.size)
-        return variances
+    def _weighted(self, shape: Array) -> tuple[Array, Sites]:
+        """The noise variances, and the sites under them."""
+        variances = self.noise_variances(shape)
+        return variances, self._sites.weighted(1 / variances)
 
-    def _split(self, columns: Array, sds: Array) -> tuple[Array, Array]:
+    def _split(self, columns: Array, variances: Array, sites: Sites) -> tuple[Array, Array]:
         """For the columns Y over their noise's sd, QᵀY, and (I − QQᵀ)Y at only the units that share a site."""
-        if np.any(sds != 1):
-            columns = columns / sds[self._sites.of_unit, None]
-        at_sites = self._sites.basis.T @ columns
-        return at_sites, columns[self._shares_site] - self._sites.basis[self._shares_site] @ at_sites
+        if np.any(variances != 1):
+            columns = columns / np.sqrt(variances)[:, None]
+        at_sites = sites.basis.T @ columns
+        return at_sites, columns[self._shares_site] - sites.basis[self._shares_site] @ at_sites
 
-    def _passes(self, leading: Array, ratios: Array, sds: Array, at_sites: Array, readings: Readings | None) -> Passes:
+    def _passes(
+        self, leading: Array, ratios: Array, sites: Sites, at_sites: Array, readings: Readings | None
+    ) -> Passes:
         located = None
         if readings is not None:
             rows = self._dissection.locate(np.column_stack([readings.places, readings.surface]))
@@ -89,28 +93,28 @@ class VecchiaSurfaces(Field):
             self._prior,
             lengthscale=leading[0],
             ratios=ratios,
-            cluster_ratio=self._noise.cluster_ratio(leading),
-            weights=self._sites.root_counts / sds,
+            cluster_ratio=self.noise.cluster_ratio(self.noise_ratios(leading)),
+            weights=sites.root_counts,
             columns=at_sites,
             located=located,
         )
 
     def _forms(self, leading: Array, ratios: Array, columns: Array, readings: Readings | None) -> tuple[Array, Array]:
         """`Passes.forms`, for the units and A."""
-        sds = np.sqrt(self._site_variances(leading))
-        at_sites, within = self._split(columns, sds)
-        log_determinants, forms = self._passes(leading, ratios, sds, at_sites, readings).forms()
+        variances, sites = self._weighted(leading)
+        at_sites, within = self._split(columns, variances, sites)
+        log_determinants, forms = self._passes(leading, ratios, sites, at_sites, readings).forms()
         k = columns.shape[1]
         forms[:, :k, :k] += within.T @ within
-        return log_determinants + 2 * self._sites.counts @ np.log(sds), forms
+        return log_determinants + np.log(variances).sum(), forms
 
     def _solve(self, shape: Array, columns: Array, readings: Readings | None) -> Array:
         """`Passes.solve`, for the units and A."""
-        sds = np.sqrt(self._site_variances(shape))
-        at_sites, within = self._split(columns, sds)
-        solved = self._sites.basis @ self._passes(shape[:-1], shape[-1:], sds, at_sites, readings).solve()
+        variances, sites = self._weighted(shape)
+        at_sites, within = self._split(columns, variances, sites)
+        solved = sites.basis @ self._passes(shape[:-1], shape[-1:], sites, at_sites, readings).solve()
         solved[self._shares_site, : columns.shape[1]] += within
-        solved /= sds[self._sites.of_unit, None]
+        solved /= np.sqrt(variances)[:, None]
         return solved
 
     def factor(self, shape: Array) -> Factor:
@@ -124,11 +128,10 @@ class VecchiaSurfaces(Field):
             return np.hstack([self._solve(shape, chunk, None) for chunk in chunks])
 
         def inverse_diagonal() -> Array:
-            variances = self._site_variances(shape)
-            no_columns = np.empty((len(self._sites), 0))
-            at_sites = self._passes(shape[:-1], shape[-1:], np.sqrt(variances), no_columns, None).inverse_diagonal()
-            per_unit = (1 + (at_sites - 1) / self._sites.counts) / variances
-            return per_unit[self._sites.of_unit]
+            variances, sites = self._weighted(shape)
+            no_columns = np.empty((len(sites), 0))
+            at_sites = self._passes(shape[:-1], shape[-1:], sites, no_columns, None).inverse_diagonal()
+            return (1 + sites.basis**2 @ (at_sites - 1)) / variances
 
         return Factor(log_determinant, solve, inverse_diagonal)
 
@@ -138,7 +141,7 @@ class VecchiaSurfaces(Field):
 
     def sweep(self, leading: Array, ratios: Array, columns: Array) -> tuple[Array, Array]:
         # The ratios share the prior's factorisations, unless that prior holds the clusters' share of the variance.
-        batch_size = _MOST_RATIOS if self._noise.cluster is None else 1
+        batch_size = _MOST_RATIOS if self.noise.cluster is None else 1
         k = columns.shape[1]
         log_determinants = np.full(len(ratios), np.nan)
         grams = np.full((len(ratios), k, k), np.nan)
@@ -183,10 +186,3 @@ class VecchiaSurfaces(Field):
 
     def simulate_field(self, shape: Array, rng: np.random.Generator, count: int) -> Array:
         return self._prior.simulate(shape[0], rng, count)[self._sites.of_unit]
-
-    def simulate_signal(self, shape: Array, rng: np.random.Generator, count: int) -> Array:
-        field = np.sqrt(shape[-1]) * self.simulate_field(shape, rng, count)
-        return self._noise.with_clusters(field, shape, rng)
-
-    def noise_variances(self, shape: Array) -> Array:
-        return self._noise.variances(shape, self.size)
