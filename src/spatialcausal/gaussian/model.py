@@ -76,7 +76,7 @@ class LinearModel:
         self.fixed_precision = 1 / np.asarray(fixed_sd, dtype=float) ** 2
         self._latest: tuple[Array, list[_Factorised]] | None = None
 
-        least_squares = np.linalg.lstsq(fixed, y)[0]
+        least_squares = self.least_squares(fixed)
         self.baseline = np.append(least_squares, np.zeros(self.ridge_count))
         self.columns = np.column_stack([fixed, ridge, y - fixed @ least_squares])
         self.design = self.columns[:, :-1]
@@ -96,6 +96,25 @@ class LinearModel:
 
     def __getstate__(self) -> dict[str, object]:
         return {**vars(self), "_latest": None}  # factors hold closures, which cannot be sent to another process
+
+    def least_squares(self, columns: Array) -> Array:
+        """The coefficients of y on these columns."""
+        return np.linalg.lstsq(columns, self.y)[0]
+
+    # What differs if y only stands in for the real outcomes, as in `latent`
+
+    @property
+    def observed(self) -> Array:
+        """The real outcomes."""
+        return self.y
+
+    def corrected(self, log_theta: Array, value: float, gradient: Array) -> tuple[float, Array]:
+        """Their log-likelihood and its gradient, from those of y."""
+        return value, gradient
+
+    def refitted(self, log_theta: Array) -> "LinearModel":
+        """The model whose y stands in best at these hyperparameters."""
+        return self
 
     # The coordinates of the likelihood's tables
 
@@ -163,6 +182,9 @@ class LinearModel:
 
     def combine(self, log_theta: Array, statistics: Sequence[Array]) -> tuple[float, Array]:
         """The log-likelihood and its gradient in `log_theta`, from each part's statistics."""
+        return self.corrected(log_theta, *self.uncorrected(log_theta, statistics))
+
+    def uncorrected(self, log_theta: Array, statistics: Sequence[Array]) -> tuple[float, Array]:
         stacked, directions = self.stack(statistics)
         return marginal_likelihood(
             log_theta, stacked, directions, self._constant, self.fixed_precision, self._prior_pull
@@ -181,7 +203,7 @@ class LinearModel:
     def pilot(self, share: float) -> "LinearModel":
         """The least-squares residuals of a random share of the units: a cheap guide to the other hyperparameters."""
         rng = np.random.default_rng(0)
-        residuals = self.y - self.design @ np.linalg.lstsq(self.design, self.y)[0]
+        residuals = self.y - self.design @ self.least_squares(self.design)
         parts = []
         outcomes = np.empty(0)
         for part in self.parts:
@@ -216,6 +238,22 @@ class LinearModel:
         for rows, noise_precision, factor in self._factors(log_theta):
             diagonal[rows] = noise_precision * factor.inverse_diagonal()
         return diagonal
+
+    def log_determinants(self, log_theta: Array) -> list[float]:
+        """log|A| for each part."""
+        return [each.factor.log_determinant() for each in self._factors(log_theta)]
+
+    def noise_variances(self, log_theta: Array) -> Array:
+        """Of each unit's independent error."""
+        variances = np.empty(len(self.y))
+        for i, part in enumerate(self.parts):
+            scale = np.exp(2 * self.noise_map[i] @ log_theta)
+            variances[part.rows] = scale * part.structure.noise_variances(self.shape(i, log_theta))
+        return variances
+
+    def forget(self) -> None:
+        """Free the latest factorisations."""
+        self._latest = None
 
     def krige(self, log_theta: Array, readings: Sequence[Readings] | None, count: int) -> tuple[Kriging, float]:
         """`Structure.krige` of `columns` for all the parts, in the outcome's units, and the log-likelihood.
@@ -326,22 +364,31 @@ class LinearModel:
             errors[part.rows] = noise_sd * part.structure.simulate(self.shape(i, log_theta), rng, count)
         return errors
 
-    def replicate(self, log_theta: Array, coefficients: Array, rng: np.random.Generator) -> Array:
-        """A new outcome at the same units, from a posterior draw of their surfaces and with new noise.
+    def outcomes_from(self, log_theta: Array, predictor: Array, rng: np.random.Generator) -> Array:
+        """New outcomes with new noise, for each column of the `predictor`: Hb, the surfaces and any clusters."""
+        return predictor + np.sqrt(self.noise_variances(log_theta))[:, None] * rng.standard_normal(predictor.shape)
+
+    def simulate_signal(self, log_theta: Array, rng: np.random.Generator, count: int) -> Array:
+        """`count` columns of all that the units' errors have in common, from its prior."""
+        signal = np.empty((len(self.y), count))
+        for i, part in enumerate(self.parts):
+            noise_sd = np.exp(self.noise_map[i] @ log_theta)
+            signal[part.rows] = noise_sd * part.structure.simulate_signal(self.shape(i, log_theta), rng, count)
+        return signal
+
+    def fitted_signal(self, log_theta: Array, coefficients: Array, rng: np.random.Generator) -> Array:
+        """The same from its posterior, n by m, given m rows of b.
 
         Write e = f + ε, with ε the independent noise and D its variances. If f* and ε* are drawn from the prior,
-        ε* + DΣ⁻¹(e − f* − ε*) is a draw of ε given e = y − Hb (Matheron's rule). `coefficients` are m rows of b, and
-        the result is n by m.
+        ε* + DΣ⁻¹(e − f* − ε*) is a draw of ε given e = y − Hb (Matheron's rule).
         """
-        count = len(coefficients)
-        signal = np.empty((len(self.y), count))
-        variances = np.empty((len(self.y), 1))
-        for i, part in enumerate(self.parts):
-            shape = self.shape(i, log_theta)
-            noise_sd = np.exp(self.noise_map[i] @ log_theta)
-            signal[part.rows] = noise_sd * part.structure.simulate_signal(shape, rng, count)
-            variances[part.rows, 0] = noise_sd**2 * part.structure.noise_variances(shape)
-        prior_noise, new_noise = np.sqrt(variances) * rng.standard_normal((2, len(self.y), count))
+        signal = self.simulate_signal(log_theta, rng, len(coefficients))
+        variances = self.noise_variances(log_theta)[:, None]
+        prior_noise = np.sqrt(variances) * rng.standard_normal(signal.shape)
         errors = self.y[:, None] - self.design @ coefficients.T
-        noise = prior_noise + variances * self.solve(log_theta, errors - signal - prior_noise)
-        return self.y[:, None] - noise + new_noise
+        return errors - prior_noise - variances * self.solve(log_theta, errors - signal - prior_noise)
+
+    def replicate(self, log_theta: Array, coefficients: Array, rng: np.random.Generator) -> Array:
+        """New outcomes at the same units, n by m, from their fitted surfaces and m rows of b."""
+        signal = self.refitted(log_theta).fitted_signal(log_theta, coefficients, rng)
+        return self.outcomes_from(log_theta, self.design @ coefficients.T + signal, rng)

@@ -9,6 +9,15 @@ _FEWEST_UNITS = 10
 _CLEAR_TREND = 3.0  # standard errors
 
 
+def near_border(distance: Array, treated: Array) -> Array:
+    """A mask of the nearest third of each side's units."""
+    near = np.zeros(len(distance), dtype=bool)
+    for side in (treated, ~treated):
+        share = min(max(_NEAREST_SHARE, _FEWEST_UNITS / side.sum()), 1)
+        near |= side & (distance <= np.quantile(distance[side], share))
+    return near
+
+
 def mean_at_border(values: Array, distance: Array, treated: Array) -> Array:
     """The mean of each of k columns (n by k) over the nearest third of each side's units, read at the border.
 
@@ -18,8 +27,7 @@ def mean_at_border(values: Array, distance: Array, treated: Array) -> Array:
     """
     means, counts = [], []
     for side in (treated, ~treated):
-        share = min(max(_NEAREST_SHARE, _FEWEST_UNITS / side.sum()), 1)
-        near = side & (distance <= np.quantile(distance[side], share))
+        near = side & near_border(distance, treated)
         means.append(_at_distance_zero(values[near], distance[near]))
         counts.append(near.sum())
     return np.average(means, axis=0, weights=counts)

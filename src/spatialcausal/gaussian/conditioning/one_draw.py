@@ -34,6 +34,7 @@ class Anchor:
     Attributes:
         index: The row of the anchor among the draws.
         log_theta: That draw.
+        model: The one that was solved there.
         log_likelihood: At that draw.
         scale: Each draw's noise variance, relative to the anchor's.
         system: M for each draw, which is HᵀΣ⁻¹H + scale · the prior precision.
@@ -48,6 +49,7 @@ class Anchor:
 
     index: int
     log_theta: Array
+    model: LinearModel
     log_likelihood: float
     scale: Array
     system: System
@@ -134,11 +136,19 @@ class Anchor:
         return symmetric_root(self.covariance)
 
 
+def for_refitting(model: LinearModel, draws: Array, index: int) -> Array:
+    """A draw with the median `sigma_beta`, so that an anchor depends smoothly on its shape alone."""
+    return np.append(draws[index, :-1], np.median(draws[:, -1])) if model.ridge_count else draws[index]
+
+
 def anchor_at(model: LinearModel, draws: Array, index: int, target: Target) -> Anchor:
     """One solve, at row `index` of the draws of `log_theta`."""
     k, m = target.loading.shape
     log_theta = draws[index]
+    whole, model = model, model.refitted(for_refitting(model, draws, index))
     kriged, log_likelihood = model.krige(log_theta, target.readings, m)
+    if model is not whole:
+        model.forget()
 
     log_noise_change = (draws - log_theta) @ model.noise_map[0]
     scale = np.exp(2 * log_noise_change)
@@ -148,6 +158,7 @@ def anchor_at(model: LinearModel, draws: Array, index: int, target: Target) -> A
     return Anchor(
         index=index,
         log_theta=log_theta,
+        model=model,
         log_likelihood=log_likelihood,
         scale=scale,
         system=system,
