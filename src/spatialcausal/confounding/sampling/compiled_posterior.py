@@ -16,13 +16,12 @@ from spatialcausal.confounding.sampling.latent_model import LatentModel
 from spatialcausal.families.loops import LIKELIHOOD, address_of, likelihood_at
 from spatialcausal.inference.sampling.flat_model import FlatModel, VectorFunction
 from spatialcausal.inference.sampling.nuts import Density
-from spatialcausal.jit import compiled
 
 _SCALE = -2  # in a row of the head, after the entries of `hyper`
 _LOG_PRIOR = -1
 
 
-@compiled
+@joint.compiled_together
 def _log_posterior(
     position: Array, flat_head: Array, likelihood: int, table: Array, limits: Array, *constants: Array
 ) -> tuple[float, Array]:
