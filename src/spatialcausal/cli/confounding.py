@@ -9,8 +9,6 @@ from spatialcausal.cli import options
 from spatialcausal.cli.running import Sampling, deliver, prior_spec, read_rows, running
 from spatialcausal.errors import require_choice
 
-_MODELS = ("nonspatial", "spatial", "spatial-rs", "affine", "affine-rs")
-
 
 def confounding(
     data: options.Data,
@@ -23,8 +21,8 @@ def confounding(
     trials: Annotated[str | None, Option(metavar="COL", help="Numbers of trials, for the binomial family.")] = None,
     censored_below: Annotated[int | None, Option(metavar="N", help="Missing counts are below this.")] = None,
     log_exposure: Annotated[bool, Option("--log-exposure", help="Model the exposure's logarithm as normal.")] = False,
-    family: Annotated[str, Option(help="poisson, gaussian, binomial or negative-binomial.")] = "poisson",
-    model: Annotated[str, Option(help=f"{', '.join(_MODELS)}.")] = "affine-rs",
+    family: Annotated[str, Option(help="Such as poisson or gaussian. A wrong name lists them all.")] = "poisson",
+    model: Annotated[str, Option(help="Such as affine-rs or nonspatial. A wrong name lists them all.")] = "affine-rs",
     knots: Annotated[int | None, Option(metavar="N", help="Fit a spline with N knots, not a line.")] = None,
     x: options.X = None,
     y: options.Y = None,
@@ -41,34 +39,17 @@ def confounding(
     """Adjust an exposure's effect for an unmeasured spatial confounder."""
     sampling = Sampling(draws=draws, tune=tune, chains=chains, seed=seed, target_accept=target_accept)
     with running(out):
-        require_choice("model", model, _MODELS)
-        family = family.replace("-", "_")
+        # These load numba, which --help does without.
+        from spatialcausal.confounding.data.preparation import OutcomeOptions
+        from spatialcausal.confounding.models import build
+        from spatialcausal.confounding.variants import VARIANTS
+
+        require_choice("model", model, VARIANTS)
+        variant = VARIANTS[model]
+        outcome = OutcomeOptions(family.replace("-", "_"), expected, trials, censored_below)
         spline = None if knots is None else sc.confounding.Spline(knots)
         chosen_priors = prior_spec(priors, fix)
         design = sc.confounding.Design(read_rows(data, query), exposure, neighbors=neighbors, id=id, x=x, y=y, crs=crs)
-        if model == "nonspatial":
-            built = sc.confounding.nonspatial(
-                formula,
-                design,
-                family=family,
-                expected=expected,
-                trials=trials,
-                censored_below=censored_below,
-                spline=spline,
-                priors=chosen_priors,
-            )
-        else:
-            builder = sc.confounding.affine_car if model.startswith("affine") else sc.confounding.spatial_car
-            built = builder(
-                formula,
-                design,
-                restricted=model.endswith("-rs"),
-                exposure_transform="log" if log_exposure else None,
-                family=family,
-                expected=expected,
-                trials=trials,
-                censored_below=censored_below,
-                spline=spline,
-                priors=chosen_priors,
-            )
+        transform = "log" if log_exposure and variant.has_confounder else None
+        built = build(variant, formula, design, outcome, transform, spline, chosen_priors)
         deliver(sampling.fit(built), out)

@@ -52,7 +52,7 @@ def affine_car(
             model.
     """
     outcome = OutcomeOptions(family, expected, trials, censored_below)
-    return _build(AFFINE_RS if restricted else AFFINE, formula, design, outcome, exposure_transform, spline, priors)
+    return build(AFFINE_RS if restricted else AFFINE, formula, design, outcome, exposure_transform, spline, priors)
 
 
 def spatial_car(
@@ -73,7 +73,7 @@ def spatial_car(
     The arguments are those of `affine_car`. The exposure is modelled only if `restricted` (spatial-rs).
     """
     outcome = OutcomeOptions(family, expected, trials, censored_below)
-    return _build(SPATIAL_RS if restricted else SPATIAL, formula, design, outcome, exposure_transform, spline, priors)
+    return build(SPATIAL_RS if restricted else SPATIAL, formula, design, outcome, exposure_transform, spline, priors)
 
 
 def nonspatial(
@@ -89,10 +89,10 @@ def nonspatial(
 ) -> "pm.Model":
     """An ordinary regression with no confounder, for comparison. The arguments are those of `affine_car`."""
     outcome = OutcomeOptions(family, expected, trials, censored_below)
-    return _build(NONSPATIAL, formula, design, outcome, None, spline, priors)
+    return build(NONSPATIAL, formula, design, outcome, None, spline, priors)
 
 
-def _build(
+def build(
     variant: Variant,
     formula: str,
     design: Design,
@@ -101,6 +101,7 @@ def _build(
     spline: Spline | None,
     given_priors: "PriorSpec",
 ) -> "pm.Model":
+    """The model of any variant."""
     # PyMC takes seconds to import, and reading a saved fit does not need it.
     from spatialcausal.confounding.fitting import ConfoundingRecipe, require_room
     from spatialcausal.confounding.priors.hyperpriors import PRESETS, hyperparameter_names
