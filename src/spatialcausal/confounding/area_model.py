@@ -12,6 +12,7 @@ from spatialcausal.confounding.splines import Curve
 from spatialcausal.confounding.variants import VARIANTS
 from spatialcausal.families import FAMILIES, Outcome
 from spatialcausal.gaussian.algebra.graph_spectrum import neighbor_counts
+from spatialcausal.inference.marginal.coefficients import variable_name
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.thinning import complete_draws
@@ -27,8 +28,8 @@ _BATCH_VALUES = 1_000_000
 
 
 def coefficient_name(covariate: str) -> str:
-    """One covariate's coefficient as a variable. A saved file cannot have a plain slash in such a name."""
-    return f"beta[{covariate.replace('/', '∕')}]"
+    """One covariate's coefficient as a variable."""
+    return variable_name(f"beta[{covariate}]")
 
 
 class AreaModel:

@@ -1,4 +1,8 @@
-"""Testing for an average jump (Appendix C), and the interval of jumps that the test does not reject."""
+"""Testing for an average jump, and the interval of jumps that the test does not reject.
+
+The source is Appendix C of Rischard, Branson, Miratrix and Bornn (2018). Given the hyperparameters, an average's
+estimate is uᵀy, for the unit weights u and the outcomes y. With no jump it is normal, with mean 0 and sd s.
+"""
 
 from collections.abc import Iterator
 
@@ -24,7 +28,10 @@ _MOST_VALUES_AT_ONCE = 20_000_000
 
 
 def p_value(means: Array, sds: Array) -> float:
-    """2Φ(−|uᵀy| / s), averaged over the draws of the hyperparameters (eq 26). Each argument has a value for each."""
+    """2Φ(−|uᵀy| / s), averaged over the draws of the hyperparameters (eq 26).
+
+    `means` holds uᵀy and `sds` holds s, one for each draw.
+    """
     return float(np.mean(2 * special.ndtr(-np.abs(means) / sds)))
 
 
@@ -34,7 +41,10 @@ def sds_for_test(late: Late, method: str) -> Array:
 
 
 def accepted_jumps(means: Array, sds: Array, prob: float) -> tuple[float, float]:
-    """The least and greatest τ for which `p_value(means − τ, sds)` is at least 1 − `prob`."""
+    """The least and greatest τ for which `p_value(means − τ, sds)` is at least 1 − `prob`.
+
+    Each is a root on one side of the mean estimate, which is returned for both if even it is rejected.
+    """
     level = 2 * tails(prob)[0]
     centre = means.mean()
     if p_value(means - centre, sds) <= level:  # only for a small `prob`, when the means vary much between draws
