@@ -5,6 +5,7 @@ from samples import fixed_fit
 
 from analyses import datasets
 from spatialcausal import border, fit
+from spatialcausal.inference.recipe import recipe_of
 
 pytestmark = pytest.mark.usefixtures("real_data")
 
@@ -16,7 +17,10 @@ def test_new_york():
     assert design.units["treated"].value_counts().to_dict() == {True: 751, False: 2303}
     assert (len(design.border), design.border["length"].sum()) == (7, pytest.approx(6978, abs=1))
     model = border.two_gp("log_price ~ building_class", design, kernel="se", priors={"preset": "published", **theta})
-    assert model.compile_logp(mode="FAST_COMPILE")({}) == pytest.approx(-2024.545, abs=0.01)
+    marginal = recipe_of(model).likelihood.model  # with the coefficients integrated out
+    assert marginal.log_likelihood(np.log([theta[name] for name in marginal.names])) == pytest.approx(
+        -2024.545, abs=0.01
+    )
     idata = fit(model, seed=1)
     expected = {
         "uniform": (-0.0967, 0.0747, 0.0728, 0.184),
