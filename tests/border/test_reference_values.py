@@ -1,5 +1,6 @@
 """Figures from an independent dense implementation, with the hyperparameters fixed."""
 
+import numpy as np
 import pytest
 from samples import fixed_fit
 
