@@ -44,7 +44,6 @@ def test_coefficients_far_from_the_posterior():
     assert log_density(fixed, FAR) + log_prior == pytest.approx(twin.log_density(FAR), abs=1e-3)
 
 
-@pytest.mark.xfail(reason="The table is refined for the marginal likelihood, not for given coefficients.", strict=True)
 def test_the_table_is_as_accurate_there():
     assert_same_density(border.two_gp(FORMULA, border_design()), two_gp.plain_model(*border_arrays(houses())), [FAR])
 

@@ -7,9 +7,10 @@ import numpy as np
 from spatialcausal.errors import ConvergenceWarning, InputError, listing, require_count, warn
 from spatialcausal.inference.checks import fit_checks
 from spatialcausal.inference.identity import require_same_model
-from spatialcausal.inference.interventions import as_constant_draws, held_in_draws, held_values
+from spatialcausal.inference.interventions import as_constant_draws, held_in_draws, held_in_fits, held_values
+from spatialcausal.inference.joining import as_one_run
 from spatialcausal.inference.recipe import Recipe, Settings, recipe_of
-from spatialcausal.inference.record import Record, by_chain_and_draw
+from spatialcausal.inference.record import Record, by_chain_and_draw, stored_specs
 from spatialcausal.inference.spec import Spec
 from spatialcausal.inference.stack import ArvizData, to_groups
 from spatialcausal.progress import silenced
@@ -76,13 +77,16 @@ def attach(idata: ArvizData, model: "pm.Model", *, seed: int | None = None) -> A
     """Make draws from your own `pm.sample` ready for the post-processors. `idata` is left as it is.
 
     `model` is the one that was sampled. For a copy from `pm.do` or `pm.observe`, the original serves too. Draws of
-    another model are refused.
+    another model are refused. Fits of one model that were joined, as by `az.concat`, are made readable too.
     """
     recipe = _checked_recipe(model)
     groups = {name: by_chain_and_draw(group) for name, group in to_groups(idata).items()}
     if "posterior" not in groups:
         raise InputError("There is no posterior in these draws. Pass the result of pm.sample.")
+    fitted = stored_specs(groups, Spec)
+    groups = as_one_run(groups, fitted)
     held = held_values(model, recipe.holdable) | held_in_draws(groups, recipe.holdable)
+    held = held_in_fits(fitted, model, recipe.holdable) | held
     drawn = groups["posterior"]
     groups["posterior"] = as_constant_draws(drawn, held, model)
     require_same_model(groups, recipe.record, model.named_vars)

@@ -8,7 +8,9 @@ import numpy as np
 import xarray as xr
 
 from spatialcausal.arrays import Array
+from spatialcausal.errors import InputError
 from spatialcausal.inference.record import SpecT
+from spatialcausal.inference.spec import Spec
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
 def held_values(model: "pm.Model", names: Iterable[str]) -> dict[str, Array]:
     """The value of each named variable that is observed, or that depends on no random variable."""
     from pytensor.graph import ancestors  # slow to import, and reading a saved fit does not need it
+    from pytensor.tensor.random.type import RandomType
 
     random = set(model.basic_RVs)
     values = {}
@@ -26,8 +29,14 @@ def held_values(model: "pm.Model", names: Iterable[str]) -> dict[str, Array]:
         variable = model[name]
         if variable in model.observed_RVs:
             variable = model.rvs_to_values[variable]
-        if random.isdisjoint(ancestors([variable])):
-            values[name] = np.asarray(variable.eval(mode="FAST_COMPILE"), dtype=float)
+        sources = list(ancestors([variable]))
+        if not random.isdisjoint(sources):
+            continue
+        if any(isinstance(source.type, RandomType) for source in sources):
+            raise InputError(f"{name} is set to a distribution, not a value. Give that to the builder in priors.")
+        values[name] = np.asarray(variable.eval(mode="FAST_COMPILE"), dtype=float)
+        if not np.isfinite(values[name]).all():
+            raise InputError(f"{name} must be finite; got {values[name]}.")
     return values
 
 
@@ -39,6 +48,17 @@ def held_in_draws(groups: Mapping[str, xr.Dataset], names: Iterable[str]) -> dic
             if name in groups.get(group, ()) and name not in groups["posterior"]:
                 values[name] = groups[group][name].values.astype(float)
     return values
+
+
+def held_in_fits(specs: Iterable[Spec], model: "pm.Model", names: Iterable[str]) -> dict[str, Array]:
+    """The same for what `fit` made of a copy of `model`, which says in its description what it held."""
+    free = {rv.name for rv in model.free_RVs}.intersection(names)
+    return {
+        name: np.asarray(value)
+        for spec in specs
+        for name, value in spec.fixed.items()
+        if name in free and spec.priors.get(name, "").startswith("fixed at")  # and not by `best_fit`
+    }
 
 
 def with_held(spec: SpecT, values: Mapping[str, Array]) -> SpecT:

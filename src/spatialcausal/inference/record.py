@@ -10,6 +10,7 @@ import xarray as xr
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, require_count
+from spatialcausal.inference.joining import joinable, require_one_fit, with_plain_variables
 from spatialcausal.inference.spec import Approximation, Spec
 from spatialcausal.inference.stack import ArvizData, from_groups, to_groups
 
@@ -18,10 +19,7 @@ SpecT_co = TypeVar("SpecT_co", bound=Spec, covariant=True)
 Labels: TypeAlias = Sequence[Any] | Array | pd.Index
 
 _SPEC_ATTRIBUTE = "spatialcausal"
-_JOINED = (
-    "These draws seem to be several fits joined, as by az.concat, and what was computed with each does not join. Call "
-    "idata = spatialcausal.attach(idata, model) to compute it again, or fit once with more chains."
-)
+_JOINED_ATTRIBUTE = f"combined_{_SPEC_ATTRIBUTE}"  # where `az.concat` lists descriptions that differ
 
 
 @dataclass(frozen=True)
@@ -42,14 +40,14 @@ class Record(Generic[SpecT_co]):
         """The record in the ArviZ data that a user holds. With the type `Spec`, it may be of any question."""
         groups = to_groups(idata)
         specs = stored_specs(groups, spec_type)
-        if len(specs) > 1:
-            raise InputError(_JOINED)
         if not specs or "posterior" not in groups:
             raise InputError(
                 "These draws were not made by spatialcausal.fit. If they come from pm.sample on a "
                 "spatialcausal model, call idata = spatialcausal.attach(idata, model) first."
             )
-        return Record({name: by_chain_and_draw(group) for name, group in groups.items()}, specs[0])
+        groups = {name: by_chain_and_draw(group) for name, group in groups.items()}
+        require_one_fit(groups, specs)
+        return Record(with_plain_variables(groups), specs[0])
 
     def to_arviz(self) -> ArvizData:
         if self.spec.QUESTION is None:
@@ -57,7 +55,8 @@ class Record(Generic[SpecT_co]):
                 "This record was read with only the fields that all questions share, so it would lose some."
             )
         data = self.data.assign_attrs({_SPEC_ATTRIBUTE: self.spec.to_json()})
-        return from_groups({**self.groups, "constant_data": data})
+        data.attrs.pop(_JOINED_ATTRIBUTE, None)
+        return from_groups(joinable({**self.groups, "constant_data": data}, self.spec))
 
     def with_groups(self, **groups: xr.Dataset) -> Self:
         return replace(self, groups={**self.groups, **groups})
@@ -128,8 +127,9 @@ class Record(Generic[SpecT_co]):
 
 def stored_specs(groups: Mapping[str, xr.Dataset], spec_type: type[SpecT]) -> list[SpecT]:
     """The description that these groups carry: none for other draws, and several for fits that were joined."""
-    texts = groups.get("constant_data", xr.Dataset()).attrs.get(_SPEC_ATTRIBUTE, [])
-    return [spec_type.from_json(text) for text in (texts if isinstance(texts, list) else [texts])]
+    attributes = groups.get("constant_data", xr.Dataset()).attrs
+    texts = attributes.get(_JOINED_ATTRIBUTE, attributes.get(_SPEC_ATTRIBUTE, []))
+    return [spec_type.from_json(text) for text in ([texts] if isinstance(texts, str) else texts)]
 
 
 def by_chain_and_draw(group: xr.Dataset) -> xr.Dataset:

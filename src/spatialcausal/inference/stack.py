@@ -1,5 +1,6 @@
 """The differences between PyMC 5 with ArviZ 0 and PyMC 6 with ArviZ 1."""
 
+import inspect
 import logging
 import warnings
 from collections.abc import Iterator, Mapping
@@ -42,6 +43,17 @@ def drop_repeated_outcomes(model: Any) -> None:
     """PyMC 5.28's sample_posterior_predictive lists the outcome a second time, which breaks `model.logp`."""
     while len(set(model.observed_RVs)) < len(model.observed_RVs):
         model.observed_RVs.pop()
+
+
+def computing_log_likelihood() -> bool:
+    """Whether `pm.compute_log_likelihood` is the caller. It asks for the same logp as a sampler, with no other sign."""
+    frame = inspect.currentframe()
+    while frame is not None:
+        in_pymc = frame.f_globals.get("__name__", "").startswith("pymc.")
+        if in_pymc and frame.f_code.co_name == "compute_log_density":
+            return bool(frame.f_locals.get("kind") == "likelihood")
+        frame = frame.f_back
+    return False
 
 
 def mixing(draws: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:

@@ -11,13 +11,13 @@ import xarray as xr
 
 from spatialcausal.errors import InputError, listing
 from spatialcausal.files import write_together
+from spatialcausal.inference.joining import DERIVED_GROUPS, joinable
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.spec import Spec
 from spatialcausal.inference.stack import ArvizData, from_groups, to_groups
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _CONTENTS = "spatialcausal_contents"
-_DERIVED_GROUPS = {"border": ["border_effects"], "regression": ["regression_effects"]}
 
 
 def save(idata: ArvizData, path: str | os.PathLike[str]) -> None:
@@ -35,8 +35,8 @@ def read_fit(path: str | os.PathLike[str]) -> ArvizData:
             listed = str(file.attrs.get(_CONTENTS, "")).split()
         with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
             groups = {name: group.load().drop_encoding() for name, group in to_groups(tree).items()}
-        idata = from_groups(groups)
-        lost = _lost(Record.read(idata, Spec), listed)
+        record = Record.read(from_groups(groups), Spec)
+        lost = _lost(record, listed)
     except InputError as error:
         raise InputError(f"{path} cannot be used. {error}") from None
     except MemoryError:
@@ -45,7 +45,7 @@ def read_fit(path: str | os.PathLike[str]) -> ArvizData:
         raise InputError(f"{path} is truncated or damaged. Copy it again, or rerun the fit. ({error})") from None
     if lost:
         raise InputError(f"{path} has lost {listing(sorted(lost), 5)} since it was saved. Use the original file.")
-    return idata
+    return from_groups(joinable(record.groups, record.spec))
 
 
 def _require_netcdf(path: Path) -> None:
@@ -61,7 +61,7 @@ def _require_netcdf(path: Path) -> None:
 def _lost(record: Record[Spec], listed: list[str]) -> set[str]:
     """The groups that the fit should have and lacks, or else the `listed` variables that it lacks."""
     # Another program that saves the file again may drop the list of its contents.
-    needed = {"observed_data", *_DERIVED_GROUPS.get(record.spec.question, ())}
+    needed = {"observed_data", *(name for question, name in DERIVED_GROUPS.items() if question == record.spec.question)}
     lost_groups = needed - set(record.groups)
     if lost_groups:
         return lost_groups

@@ -57,8 +57,25 @@ class GivenLikelihood:
         """λ, for every entry of c."""
         return self.model.prior_precision(log_theta) @ self.to_design**2 + self.normal_precisions
 
+    @cached_property
+    def _to_v(self) -> Array:
+        """The matrix that takes u = (c less its baseline, 1) to v."""
+        return linalg.block_diag(-self.to_design, 1)
+
+    @cached_property
+    def _baseline(self) -> Array:
+        return self.model.baseline @ self.loading
+
+    def residual(self, c: Array) -> Array:
+        """The v for which `model.columns @ v` is y − Hb."""
+        return self._to_v @ np.append(c - self._baseline, 1)
+
     def __call__(self, log_theta: Array, values: Array, statistics: Sequence[Array]) -> Slopes:
         """`values` are those of the given entries, and `statistics` as for `LinearModel.combine`."""
+        return self.with_means(log_theta, values, statistics)[0]
+
+    def with_means(self, log_theta: Array, values: Array, statistics: Sequence[Array]) -> tuple[Slopes, Array]:
+        """The same, and c with its other entries at their conditional means."""
         k = len(self.loading)
         stacked, directions = self.model.stack(statistics)
         is_value = directions[:, 0] == 0
@@ -67,20 +84,19 @@ class GivenLikelihood:
         grams = stacked[:, 1:] * np.exp(-2 * log_theta[noise_index, None])
         log_determinant = np.sum((stacked[:, 0] + 2 * sizes * log_theta[noise_index])[is_value])
 
-        # u = (c less its baseline, 1), and v = to_v @ u.
-        to_v = linalg.block_diag(-self.to_design, 1)
+        to_v, baseline = self._to_v, self._baseline
         gram = to_v.T @ grams[is_value].sum(axis=0).reshape(k + 1, k + 1) @ to_v
-        baseline = self.model.baseline @ self.loading
         given, rest = np.flatnonzero(self.given), np.flatnonzero(~self.given)
         u = np.append(np.zeros(k), 1)
         u[given] = values - baseline[given]
 
+        impossible = Slopes(-np.inf, np.zeros(len(log_theta)), np.zeros(len(given))), baseline
         precision = self.prior_precision(log_theta)[rest]
         prior_mean = (self.normal_means - baseline)[rest]
         try:
-            root = np.linalg.cholesky(gram[np.ix_(rest, rest)] + np.diag(precision))
+            root = np.linalg.cholesky(gram[rest[:, None], rest] + np.diag(precision))
         except np.linalg.LinAlgError:  # met only on a diverging trajectory
-            return Slopes(-np.inf, np.zeros(len(log_theta)), np.zeros(len(given)))
+            return impossible
         inverse_root = np.linalg.inv(root)
         covariance = inverse_root.T @ inverse_root
         u[rest] = covariance @ (precision * prior_mean - gram[rest] @ u)
@@ -91,13 +107,20 @@ class GivenLikelihood:
         deviance += 2 * np.log(root.diagonal()).sum() - np.log(precision[proper]).sum()
         deviance += (len(self.model.y) - np.sum(~proper)) * np.log(2 * np.pi)
         if not np.isfinite(deviance):
-            return Slopes(-np.inf, np.zeros(len(log_theta)), np.zeros(len(given)))
+            return impossible
 
         moment = np.outer(u, u)
-        moment[np.ix_(rest, rest)] += covariance
+        moment[rest[:, None], rest] += covariance
         expected_squares = grams @ (to_v @ moment @ to_v.T).ravel()
         gradient = -0.5 * (stacked[:, 0] + expected_squares) @ directions[:, 3:]
         gradient[noise_index[is_value]] += (expected_squares - sizes)[is_value]
         in_ridge = np.abs(self.loading[self.model.fixed_count :, rest]).sum(axis=0) > 0
         gradient[-1] += np.sum((prior_squares + precision * covariance.diagonal() - 1)[in_ridge])
-        return Slopes(-deviance / 2, gradient, -gram[given] @ u)
+        return Slopes(-deviance / 2, gradient, -gram[given] @ u), baseline + u[:k]
+
+
+class GivenDraws(NamedTuple):
+    """A likelihood, and a row of the values of its given entries for each draw."""
+
+    likelihood: GivenLikelihood
+    values: Array

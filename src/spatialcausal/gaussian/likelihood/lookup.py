@@ -1,7 +1,8 @@
 """Reading the likelihood: from the tables where they are trusted, and from the solver anywhere else."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from copy import copy
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from spatialcausal.gaussian.likelihood.table import Table
 from spatialcausal.gaussian.model import LinearModel
 
 TOLERANCE = 0.01  # in the log-likelihood
+
+Valuation = Callable[[Sequence[Array]], float]  # takes the statistics at one point to a log-likelihood
 
 _DIFFERENCE_STEP = 1e-5
 _LARGEST_NORM = 150  # of `log_theta`. Beyond it is overflow, met only on a diverging trajectory.
@@ -38,6 +41,13 @@ class Lookup:
         self.tables_only = False
         self._latest_direct: dict[int, tuple[bytes, Array]] = {}
 
+    def copy(self) -> "Lookup":
+        """One whose tables can grow without changing these."""
+        other = copy(self)
+        other.tables = {part: copy(table) for part, table in self.tables.items()}
+        other.trusted = {part: limits.copy() for part, limits in self.trusted.items()}
+        return other
+
     def log_likelihood(self, log_theta: Array) -> tuple[float, Array]:
         """With its gradient, which is right in the free entries of `log_theta`."""
         if overflows(log_theta):
@@ -52,7 +62,7 @@ class Lookup:
             if part in self.tables and (self.tables_only or self.covers(part, coordinates)):
                 statistics.append(self.tables[part](coordinates))
             else:
-                statistics.append(self._direct(part, coordinates))
+                statistics.append(self.direct(part, coordinates))
         return statistics
 
     def covers(self, part: int, coordinates: Array) -> bool:
@@ -69,16 +79,20 @@ class Lookup:
         finally:
             self.tables_only = previous
 
-    def estimated_error(self, log_theta: Array, part: int, axis: int) -> float:
-        """How far the log-likelihood moves when one axis of a table is read with a lower degree."""
+    def marginal(self, log_theta: Array) -> Valuation:
+        """With every coefficient integrated out."""
+        return lambda statistics: self.model.combine(log_theta, statistics)[0]
+
+    def estimated_error(self, log_theta: Array, part: int, axis: int, value_of: Valuation | None = None) -> float:
+        """How far a log-likelihood, by default the marginal, moves when one axis is read with a lower degree."""
+        value_of = value_of or self.marginal(log_theta)
         with self.table_only():
             statistics = self.statistics(log_theta)
-        fine, _ = self.model.combine(log_theta, statistics)
+        fine = value_of(statistics)
         statistics[part] = self.tables[part](self.model.shape_maps[part] @ log_theta, rough_axis=axis)
-        rough, _ = self.model.combine(log_theta, statistics)
-        return abs(fine - rough)
+        return abs(fine - value_of(statistics))
 
-    def _direct(self, part: int, coordinates: Array) -> Array:
+    def direct(self, part: int, coordinates: Array) -> Array:
         """From the solver, with forward differences. The latest are kept, since a fixed shape is asked for often."""
         key = coordinates.tobytes()
         latest_key, latest_rows = self._latest_direct.get(part, (None, np.empty(0)))

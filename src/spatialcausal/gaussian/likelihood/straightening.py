@@ -29,13 +29,13 @@ class Straightening:
 
     A part's q is its residual sum of squares under A⁻¹, over that at the mode. Its best noise variance is in
     proportion to q. Its d is ½ for each of its sigmas, so the move scales them together and leaves its shape alone.
-    The change therefore keeps volume.
+    The change therefore keeps volume. The residuals are `model.columns @ v`, by default at the best coefficients.
     """
 
-    def __init__(self, lookup: Lookup, free: Array, mode: Array) -> None:
+    def __init__(self, lookup: Lookup, free: Array, mode: Array, v: Array | None = None) -> None:
         model = lookup.model
         grams = [statistics[0, 1:] for statistics in lookup.statistics(mode)]
-        to_squares = _residual_weights(model, grams, mode)
+        to_squares = _residual_weights(model, grams, mode) if v is None else np.outer(v, v).ravel()
         self._identity = np.eye(free.sum())
         self._ridges = []
         for part, table in lookup.tables.items():

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from copy import copy
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 
 from spatialcausal.arrays import Array
 from spatialcausal.gaussian.likelihood.interpolation import STENCIL, interpolate
+from spatialcausal.progress import step
 from spatialcausal.threads import in_threads
 
 _Leading = tuple[float, ...]  # a node on each axis but the last
@@ -53,6 +54,20 @@ class Table:
         self._flat_nodes = np.concatenate(merged)
         self._counts: Array = np.array([len(axis) for axis in merged])
         self._sizes = np.minimum(self._counts, STENCIL)
+        self._halved: dict[tuple[tuple[int, float, float], ...], Table] = {}
+
+    def halved(self, ranges: tuple[tuple[int, float, float], ...]) -> "Table":
+        """A copy with a node in the middle of each interval within these (axis, low, high). It is built only once."""
+        if ranges not in self._halved:
+            middles: list[list[float]] = [[] for _ in self.nodes]
+            for axis, low, high in ranges:
+                intervals = pairwise(self.nodes[axis])
+                middles[axis] = [(left + right) / 2 for left, right in intervals if right > low and left < high]
+            table = copy(self)
+            with step("Refining the likelihood table"):
+                table.add(middles)
+            self._halved[ranges] = table
+        return self._halved[ranges]
 
     def _stored_line(self, leading: _Leading) -> Array | None:
         """The values along the last axis, if the table has them."""

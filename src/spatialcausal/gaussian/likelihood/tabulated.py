@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +10,9 @@ from scipy import linalg
 
 from spatialcausal.arrays import Array
 from spatialcausal.gaussian.likelihood.checking import Checker
-from spatialcausal.gaussian.likelihood.given import GivenLikelihood, Slopes
+from spatialcausal.gaussian.likelihood.given import GivenDraws, GivenLikelihood, Slopes
 from spatialcausal.gaussian.likelihood.growth import Growth
+from spatialcausal.gaussian.likelihood.guarded import guarded_statistics
 from spatialcausal.gaussian.likelihood.lookup import Lookup, overflows
 from spatialcausal.gaussian.likelihood.peaks import Guide, maximum_likelihood
 from spatialcausal.gaussian.likelihood.straightening import Straightening
@@ -54,6 +56,13 @@ class TabulatedLikelihood:
         spread[list(values)] = 0
         return TabulatedLikelihood(model, centre, spread)
 
+    def copy(self) -> "TabulatedLikelihood":
+        """One that can be refined without changing what this one gives."""
+        other = copy(self)
+        other._lookup = self._lookup.copy()
+        other._checker = Checker(other._lookup)
+        return other
+
     def _follow_pilot(self) -> Array:
         """Tabulate a sample of the units first. Lay the model's coordinates along its ridges, and return its mode."""
         sample = self.model.pilot(_PILOT_SHARE)
@@ -66,23 +75,19 @@ class TabulatedLikelihood:
         """The log-likelihood and its gradient, which is right in the free entries of `log_theta`."""
         return self._lookup.log_likelihood(log_theta)
 
-    def given(self, given: GivenLikelihood, log_theta: Array, values: Array) -> Slopes:
-        """The same, given the `values` of some coefficients."""
-        if overflows(log_theta):
+    def given(self, given: GivenLikelihood, log_theta: Array, values: Array, *, guarded: bool = False) -> Slopes:
+        """The same, given the `values` of some coefficients. If those are all of them, the reading can be `guarded`."""
+        if overflows(log_theta) or not np.isfinite(values).all():
             return Slopes(-np.inf, np.zeros(len(log_theta)), np.zeros(len(values)))
         if given.model is not self.model:  # the solver was made finer
             given = replace(given, model=self.model)
+        if guarded:
+            return given(log_theta, values, guarded_statistics(self._lookup, log_theta, given.residual(values)))
         return given(log_theta, values, self._lookup.statistics(log_theta))
 
-    def given_error(self, given: GivenLikelihood, draws: Array, values: Array) -> float:
-        """The largest error of `given` at a few draws, the most extreme in `values` among them."""
-        extremes = [*values.argmin(axis=0)[:2], *values.argmax(axis=0)[:2]]
-        errors = []
-        for row in {0, len(draws) - 1, *extremes}:
-            direct = given(draws[row], values[row], self.model.direct_statistics(draws[row]))
-            with self.table_only():
-                errors.append(self.given(given, draws[row], values[row]).value - direct.value)
-        return float(np.nan_to_num(np.abs(errors), nan=np.inf).max())
+    def guarded_error(self, draws: Array, given: GivenDraws) -> float:
+        """The largest error of the `guarded` reading at a selection of the draws."""
+        return self._checker.guarded_error(draws, given)
 
     def coefficients_at_mode(self) -> tuple[Array, Array]:
         """The posterior mean (k) and covariance (k by k) of b. If the solver fails there, a guess at them."""
@@ -101,26 +106,34 @@ class TabulatedLikelihood:
 
     def log_posterior(self, position: Array) -> tuple[float, Array]:
         """Up to a constant, and with its gradient, for the free entries of `log_theta` under the guiding priors."""
-        guide = self._guide
-        log_theta = guide.centre.copy()
-        log_theta[self.free] = position
+        log_theta = self.placed(position)
         log_likelihood, gradient = self._lookup.log_likelihood(log_theta)
-        towards_centre = guide.centre - log_theta
-        prior_gradient = towards_centre * guide.precision
-        log_prior = -0.5 * prior_gradient.dot(towards_centre)
+        log_prior, prior_gradient = self.log_prior(log_theta)
         return log_likelihood + log_prior, (gradient + prior_gradient)[self.free]
+
+    def placed(self, position: Array) -> Array:
+        """The `log_theta` with these free entries."""
+        log_theta = self._guide.centre.copy()
+        log_theta[self.free] = position
+        return log_theta
+
+    def log_prior(self, log_theta: Array) -> tuple[float, Array]:
+        """That of the guiding priors, up to a constant, and its gradient."""
+        towards_centre = self._guide.centre - log_theta
+        gradient = towards_centre * self._guide.precision
+        return -0.5 * gradient.dot(towards_centre), gradient
 
     def table_only(self) -> AbstractContextManager[None]:
         """Never compute directly, so that warm-up can stray cheaply. `verify` must then see the draws."""
         return self._lookup.table_only()
 
-    def verify(self, draws: Array) -> tuple[float, bool]:
+    def verify(self, draws: Array, given: GivenDraws | None = None) -> tuple[float, bool]:
         """The largest error at a selection of the draws, and whether they can stand. If not, `refine` and redraw."""
-        return self._checker.verify(draws)
+        return self._checker.verify(draws, given)
 
-    def refine(self, draws: Array) -> None:
+    def refine(self, draws: Array, given: GivenDraws | None = None) -> None:
         """Make the table accurate around these draws."""
-        self._checker.refine(draws)
+        self._checker.refine(draws, given)
 
     def maximum(self) -> tuple[Array, Array]:
         """The `log_theta` of greatest likelihood, and which entries the likelihood would push out of bounds."""
@@ -129,3 +142,8 @@ class TabulatedLikelihood:
     def straightening(self) -> Straightening:
         """The variables in which to sample."""
         return Straightening(self._lookup, self.free, self.mode)
+
+    def straightening_given(self, given: GivenLikelihood, log_theta: Array, values: Array) -> Straightening:
+        """The same near `log_theta` when some coefficients have these values, which can leave far larger residuals."""
+        _, c = given.with_means(log_theta, values, self._lookup.statistics(log_theta))
+        return Straightening(self._lookup, self.free, log_theta, given.residual(c))

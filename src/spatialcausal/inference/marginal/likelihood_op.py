@@ -1,6 +1,7 @@
 """The tabulated Gaussian likelihood as PyTensor operations, and as the distribution of the outcome."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pymc as pm
@@ -13,7 +14,7 @@ from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError
 from spatialcausal.gaussian.likelihood.given import GivenLikelihood
 from spatialcausal.gaussian.likelihood.tabulated import TabulatedLikelihood
-from spatialcausal.inference.stack import run_as_python
+from spatialcausal.inference.stack import computing_log_likelihood, run_as_python
 
 
 class LogLikelihood(Op):
@@ -39,7 +40,31 @@ class LogLikelihood(Op):
     pullback = L_op  # its name from PyTensor 3 on
 
 
+class LeaveOneOut(Op):
+    """log p(yᵢ | the other outcomes, θ, c) for each of the n units, which is what `az.loo` takes a log-likelihood for.
+
+    With P = Σ⁻¹ and g = P(y − Hb), it is ½ log(Pᵢᵢ / 2π) − gᵢ² / 2Pᵢᵢ (Bürkner and others 2021). The joint density
+    is one number, which `az.loo` would read as one observation.
+    """
+
+    def __init__(self, likelihood: TabulatedLikelihood, everything: GivenLikelihood) -> None:
+        self._likelihood = likelihood
+        self._everything = everything
+
+    def make_node(self, log_theta: TensorVariable, c: TensorVariable) -> Apply:
+        return Apply(self, [pt.as_tensor(log_theta), pt.as_tensor(c)], [pt.dvector()])
+
+    def perform(self, node: Apply, inputs: list[Array], outputs: list[list[Array]]) -> None:
+        log_theta, c = inputs
+        model = self._likelihood.model
+        residuals = model.columns @ self._everything.residual(c)
+        scores = model.solve(log_theta, residuals[:, None])[:, 0]
+        precisions = model.inverse_diagonal(log_theta)
+        outputs[0][0] = 0.5 * (np.log(precisions / (2 * np.pi)) - scores**2 / precisions)
+
+
 run_as_python(LogLikelihood)
+run_as_python(LeaveOneOut)
 
 
 def given_log_likelihood(
@@ -57,7 +82,9 @@ def observe(likelihood: TabulatedLikelihood, loading: Array, log_theta: TensorVa
     def logp(value: TensorVariable, log_theta: TensorVariable, c: TensorVariable, _: TensorVariable) -> TensorVariable:
         if not (isinstance(value, Constant) and np.array_equal(value.data, y)):
             raise InputError("This likelihood is tabulated for the observed outcome. Build a new model for another.")
-        return given_log_likelihood(likelihood, everything, log_theta, c)
+        if computing_log_likelihood():
+            return LeaveOneOut(likelihood, everything)(log_theta, c)
+        return LogLikelihood(partial(likelihood.given, everything, guarded=True))(log_theta, c)[0]
 
     def random(
         log_theta: Array, c: Array, _: Array, rng: np.random.Generator, size: tuple[int, ...] | None = None

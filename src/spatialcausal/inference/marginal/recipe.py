@@ -16,6 +16,7 @@ import xarray as xr
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import ConvergenceWarning, InputError, listing, warn
+from spatialcausal.gaussian.likelihood.given import GivenDraws, GivenLikelihood
 from spatialcausal.gaussian.likelihood.lookup import TOLERANCE
 from spatialcausal.gaussian.likelihood.tabulated import TabulatedLikelihood
 from spatialcausal.gaussian.model import LinearModel
@@ -23,14 +24,15 @@ from spatialcausal.inference.interventions import held_values, with_held
 from spatialcausal.inference.marginal.approximations import MarginalSpecT, finer, solver_fell_short
 from spatialcausal.inference.marginal.coefficients import Coefficients, sampled_positions
 from spatialcausal.inference.marginal.hyperparameters import LogNormal, log_draws
+from spatialcausal.inference.marginal.plain_given import Normals, PlainGiven
 from spatialcausal.inference.marginal.reduction import COEFFICIENTS, Reduction
 from spatialcausal.inference.marginal.variables import CoefficientVariables
 from spatialcausal.inference.priors import Priors
 from spatialcausal.inference.recipe import Recipe, Settings
-from spatialcausal.inference.record import Record, flatten, repeated
+from spatialcausal.inference.record import Record, flatten, repeated, stored_specs
 from spatialcausal.inference.sampling.flat_model import FlatModel
 from spatialcausal.inference.sampling.whitened import rough_scales, sample_whitened
-from spatialcausal.inference.spec import GivenCoefficient
+from spatialcausal.inference.spec import GivenCoefficient, Spec
 
 _MOST_TABLES = 4
 _MOST_FINER_SOLVERS = 2
@@ -88,6 +90,9 @@ class MarginalRecipe(Recipe[MarginalSpecT]):
     def sample(self, model: pm.Model, settings: Settings) -> Record[MarginalSpecT]:
         held = held_values(model, self.holdable)
         recipe = self._holding(held)
+        if Reduction(model, self._variables, self._coefficients, held).given:
+            recipe = copy(recipe)  # refining for these coefficients must not change the draws of the model's next fit
+            recipe.likelihood = recipe.likelihood.copy()
         return recipe._finely_enough(partial(recipe._sample, model, settings, held))
 
     def best_fit(self, model: pm.Model, settings: Settings) -> Record[MarginalSpecT]:
@@ -117,7 +122,13 @@ class MarginalRecipe(Recipe[MarginalSpecT]):
         theirs = recipe._drawn_coefficients(record)
         if given:
             record = recipe._with_coefficients(record, theirs)
-        error, _ = recipe.likelihood.verify(log_draws(record))
+        if np.isnan(theirs).any():
+            error, _ = recipe.likelihood.verify(log_draws(record))
+        else:  # PyMC's samplers see the density with every coefficient given
+            everything = GivenLikelihood.of_all(self.likelihood.model, self._coefficients.loading)
+            error = self.likelihood.guarded_error(log_draws(record), GivenDraws(everything, theirs))
+        earlier = [spec.approximations.get("likelihood") for spec in stored_specs(groups, Spec)]
+        error = max([error, *(each.error for each in earlier if each)])  # draws from `fit` saw the table of that fit
         record = recipe._finish(record, error, seed)
         recipe._compare_coefficients(theirs, record)
         return record
@@ -163,27 +174,30 @@ class MarginalRecipe(Recipe[MarginalSpecT]):
     def _sample(self, model: pm.Model, settings: Settings, held: Mapping[str, Array]) -> Record[MarginalSpecT]:
         spec = self.record.spec
         reduction = Reduction(model, self._variables, self._coefficients, held)
-        all_log_normal = set(self._priors.samples) <= set(held)
+        all_log_normal = set(self._priors.samples).intersection(spec.hyperparameters) <= set(held)
+        normals = reduction.normals(spec.hyperparameters) if all_log_normal and reduction.given else None
         if all_log_normal and reduction.is_plain(spec.hyperparameters):
             sample = self._plain_sampler(settings)
+        elif normals is not None:
+            sample = self._plain_given_sampler(reduction, normals, settings)
         else:
             sample = self._general_sampler(model, reduction, settings)
+        given = reduction.likelihood(self.likelihood.model)
         with self.likelihood.table_only():
             for attempt in range(1, _MOST_TABLES + 1):
                 record = self.record.with_groups(**sample())
                 draws = log_draws(record)
-                error, sound = self.likelihood.verify(draws)
+                at = GivenDraws(given, record.flat(COEFFICIENTS)[:, given.given]) if reduction.given else None
+                error, sound = self.likelihood.verify(draws, at)
                 if sound or attempt == _MOST_TABLES:
                     break
-                self.likelihood.refine(draws)
+                self.likelihood.refine(draws, at)
         record = self._with_given(record, reduction.given, held)
         if COEFFICIENTS in record.posterior:
             coefficients = record.flat(COEFFICIENTS)
             record = record.with_groups(posterior=record.posterior.drop_vars(COEFFICIENTS))
         if reduction.given:
             record = self._with_coefficients(record, coefficients)
-            given = reduction.likelihood(self.likelihood.model)
-            error = max(error, self.likelihood.given_error(given, draws, coefficients[:, given.given]))
         additions = [name for name in reduction.additions(spec.hyperparameters) if name not in self._priors.auxiliary]
         if additions:
             record = record.with_note(f"The model also has what was added to it: {listing(additions)}.")
@@ -225,6 +239,22 @@ class MarginalRecipe(Recipe[MarginalSpecT]):
             logs, statistics = sample_whitened(likelihood.log_posterior, start, settings, likelihood.straightening())
             drawn = {name: (("chain", "draw"), np.exp(logs[..., i])) for i, name in enumerate(free)}
             return {"posterior": fixed.assign(drawn), "sample_stats": statistics}
+
+        return sample
+
+    def _plain_given_sampler(self, reduction: Reduction, normals: Normals, settings: Settings) -> _Sampler:
+        """Nor need it if the user's coefficients have only values and normal priors."""
+        posterior = PlainGiven(self.likelihood, reduction.likelihood(self.likelihood.model), normals)
+        names = self.record.spec.hyperparameters
+        fixed = {name: value for name, value in self.record.spec.fixed.items() if name in names}
+        free = [name for name in names if name not in fixed]
+
+        def sample() -> dict[str, xr.Dataset]:
+            logs, c, statistics = posterior.sample(settings)
+            drawn = {name: (("chain", "draw"), np.exp(logs[..., i])) for i, name in enumerate(free)}
+            draws = repeated(fixed, settings.chains, settings.draws).assign(drawn)
+            draws[COEFFICIENTS] = ("chain", "draw", "entry"), c
+            return {"posterior": draws} | ({} if statistics is None else {"sample_stats": statistics})
 
         return sample
 

@@ -60,6 +60,7 @@ class CoefficientVariables:
         positions: For each variable that supplies entries of c, by name, which ones.
         integrable: The variables that have the builder's own prior, and so can be integrated out.
         normal: The same for those on which the user put a normal prior in place of a flat one.
+        moments: The mean and sd of each normal prior of the user's, whichever prior it replaces.
         start: For each variable with a prior of the user's, about where the data put it.
     """
 
@@ -67,6 +68,7 @@ class CoefficientVariables:
     positions: dict[str, Array] = field(default_factory=dict)
     integrable: set[str] = field(default_factory=set)
     normal: dict[str, GivenCoefficient] = field(default_factory=dict)
+    moments: dict[str, tuple[float, float]] = field(default_factory=dict)
     start: dict[str, float] = field(default_factory=dict)
 
 
@@ -93,8 +95,10 @@ def add_coefficients(
             vector = vector[index].set(priors.create(name, pt.zeros, "", REAL))
             made.positions[name] = positions[[index]]
             made.start[name] = builder.estimates[position]
-            moments = _normal_moments(priors, name) if builder.is_flat(position) else None
+            moments = _normal_moments(priors, name)
             if moments is not None:
+                made.moments[name] = moments
+            if moments is not None and builder.is_flat(position):
                 made.normal[name] = GivenCoefficient(position, *moments)
         if not chosen.all():
             name = f"{block.name}_others"

@@ -59,6 +59,17 @@ def sample_whitened(
     return positions, groups["sample_stats"]
 
 
+def highest_point(density: Density, start: Array, scales: Array) -> Array:
+    """The mode, searched for in units of these rough sds."""
+
+    def scaled(x: Array) -> tuple[float, Array]:
+        logp, gradient = density(x * scales)
+        return logp, gradient * scales
+
+    mode, _ = _normal_approximation(scaled, start / scales)
+    return mode * scales
+
+
 def rough_scales(density: Density, start: Array) -> Array:
     """For each parameter, the greatest power of 4 over which the density's second difference is less than 4."""
     centre, _ = density(start)
