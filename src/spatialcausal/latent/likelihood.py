@@ -88,7 +88,7 @@ class LatentLikelihood(TabulatedLikelihood):
         return directions / np.sqrt(np.maximum(curvatures, _LEAST_CURVATURE))
 
     def _first_points(self, root: Array) -> Array:
-        """Either way along each principal axis, and then spread evenly over a normal somewhat wider than the posterior."""
+        """Either way along each principal axis, and then spread evenly over a normal wider than the posterior."""
         count = len(root)
         on_axes = 2.2 * np.vstack([np.eye(count), -np.eye(count)])
         uniform = qmc.Halton(count, rng=0).random(8 * count if self._is_quick else count)
