@@ -26,7 +26,26 @@ PREDICTIVE = "Predictive check"
 PRIOR_INFLUENCE = "Influence of the priors"
 PRIOR_SENSITIVITY = "Prior sensitivity"
 
+# The approximations of a binary outcome or a count.
+PROPAGATION = "working_outcomes"
+SKEWNESS = "skewness"
+PULL = "pull_of_priors"
+
 _UNUSUAL_SDS = 3
+_USUAL_ADVICE = (
+    "This happens when the data hold almost no noise or leave a hyperparameter free over many orders of magnitude; a "
+    "rougher kernel or tighter priors help."
+)
+_ADVICE = {
+    SKEWNESS: (
+        "The effect rests on so few events that its posterior is skewed, and both ends of its interval may be off by "
+        "that many sds. Use more units, or treat the interval as rough."
+    ),
+    PULL: (
+        "A prior or value of yours took a coefficient far from where the likelihood was approximated. Use sc.fit, with "
+        "a normal prior or a value."
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -108,10 +127,9 @@ def accuracy(record: Record[Spec]) -> Check:
     errors = "; ".join(f"{name} {each.error:.2g} (limit {each.tolerance:g})" for name, each in approximations.items())
     if all(each.holds for each in approximations.values()):
         return Check("Numerical accuracy", "pass", f"The measured errors are within their limits: {errors}.", table)
-    sentence = (
-        f"An approximation missed its limit: {errors}. This happens when the data hold almost no noise or "
-        "leave a hyperparameter free over many orders of magnitude; a rougher kernel or tighter priors help."
-    )
+    missed = [name for name, each in approximations.items() if not each.holds]
+    advice = " ".join(dict.fromkeys(_ADVICE.get(name, _USUAL_ADVICE) for name in missed))
+    sentence = f"An approximation missed its limit: {errors}. {advice}"
     return Check("Numerical accuracy", "fail", sentence, table)
 
 

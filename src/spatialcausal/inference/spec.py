@@ -118,13 +118,20 @@ class GivenCoefficient:
 
 @dataclass(frozen=True, kw_only=True)
 class MarginalSpec(Spec):
-    """For a Gaussian model whose surfaces and coefficients are integrated out: a border or a regression."""
+    """For a model whose surfaces and coefficients are integrated out: a border or a regression."""
 
+    family: str = "gaussian"
+    size_name: str | None = None  # the column of trials or expected counts
+    own_sd: str | None = None  # the hyperparameter by which counts vary more than their means imply
     solver: str = "exact"
     resolution: float | None = None  # of the Vecchia solver
     chosen_priors: list[str] = field(default_factory=list)  # the variables whose priors or values the user set
     given_coefficients: list[GivenCoefficient] = field(default_factory=list)
     draws: int = 0  # as fitted, before any selection by the user
+
+    @property
+    def is_gaussian(self) -> bool:
+        return self.family == "gaussian"
 
     @property
     def solver_in_words(self) -> str:

@@ -7,6 +7,7 @@ from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError
 from spatialcausal.gaussian.conditioning.anchors import anchor_sets
 from spatialcausal.gaussian.conditioning.leave_one_out import TOLERANCE
+from spatialcausal.gaussian.conditioning.pins import Pins
 from spatialcausal.latent.model import LatentModel
 from spatialcausal.latent.propagation import Sweep
 from spatialcausal.progress import step
@@ -46,6 +47,13 @@ def leave_one_out(model: LatentModel, draws: Array) -> tuple[Array, float]:
                 break
             previous = values
     return values, error
+
+
+def leave_one_out_given(model: LatentModel, log_theta: Array, b: Array) -> Array:
+    """The same for one draw, given the coefficients too."""
+    held = model.with_working(model.working)
+    held.pins = Pins(np.eye(len(b)), b[None], np.zeros(len(b)))
+    return held.sweep_at(log_theta).tilted.log_normaliser
 
 
 def normal_scores(sweep: Sweep, rng: np.random.Generator) -> Array:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from copy import copy
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 from scipy import linalg
@@ -40,23 +41,26 @@ class TabulatedLikelihood:
         """Start afresh, with this model."""
         self.model = model
         with step("Tabulating the likelihood"):
-            start = self._guide.centre
-            if self.free.any() and any(part.structure.costly for part in model.parts):
-                start = self._follow_pilot()
+            start = self._start()
             self._lookup = Lookup(model, self.free)
             self._growth = Growth(self._lookup, self._guide, start)
             self._growth.build()
         self.mode = self._growth.mode
         self._checker = Checker(self._lookup)
 
+    def _start(self) -> Array:
+        """Where the table begins."""
+        is_costly = any(part.structure.costly for part in self.model.parts)
+        return self._follow_pilot() if self.free.any() and is_costly else self._guide.centre
+
     def holding(self, model: LinearModel, values: Mapping[int, float]) -> "TabulatedLikelihood":
         """A new table, for a new copy of the model, with some entries of `log_theta` fixed at these values."""
         centre, spread = self._guide.centre.copy(), self._guide.spread.copy()
         centre[list(values)] = list(values.values())
         spread[list(values)] = 0
-        return TabulatedLikelihood(model, centre, spread)
+        return type(self)(model, centre, spread)
 
-    def copy(self) -> "TabulatedLikelihood":
+    def copy(self) -> Self:
         """One that can be refined without changing what this one gives."""
         other = copy(self)
         other._lookup = self._lookup.copy()

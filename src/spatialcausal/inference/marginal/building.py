@@ -9,13 +9,14 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from spatialcausal.gaussian.likelihood.tabulated import TabulatedLikelihood
 from spatialcausal.inference.marginal.approximations import MarginalSpecT
 from spatialcausal.inference.marginal.coefficients import Coefficients
 from spatialcausal.inference.marginal.hyperparameters import LogNormal
 from spatialcausal.inference.marginal.likelihood_op import observe
+from spatialcausal.inference.marginal.linearising import as_pins, prior_normals, tabulated
 from spatialcausal.inference.marginal.recipe import MarginalRecipe, Question
 from spatialcausal.inference.marginal.variables import CoefficientVariables, add_coefficients
+from spatialcausal.inference.marginal.working import with_pins
 from spatialcausal.inference.priors import Priors, PriorSpec
 from spatialcausal.inference.record import Record
 from spatialcausal.threads import own_threads
@@ -34,15 +35,18 @@ def marginal_model(
 
     `defaults` has the prior of each hyperparameter that the user's `priors` leave alone.
     """
-    linear = question.model_of(record)
     coefficients = question.coefficients
+    normals = {} if record.spec.is_gaussian else prior_normals(priors, coefficients)
+    linear = question.model_of(with_pins(record, as_pins(normals, coefficients)))
     coords = {block.dim: block.labels for block in coefficients.blocks if block.dim is not None}
     with pm.Model(coords={"unit": np.arange(len(linear.y)), **coords}) as model:
         theta = {name: _hyperparameter(name, priors, defaults[name]) for name in linear.names}
-        centres, spreads = np.transpose([_table_guide(name, priors, defaults[name]) for name in linear.names])
-        likelihood = TabulatedLikelihood(linear, centres, spreads)
+        guides = [_table_guide(name, priors, defaults[name]) for name in linear.names]
+        centres, spreads = np.reshape(guides, (-1, 2)).T
+        likelihood = tabulated(linear, coefficients, centres, spreads)
         variables = add_coefficients(coefficients, likelihood, priors, theta.get("sigma_beta"))
-        observe(likelihood, coefficients.loading, pt.log(pt.stack(list(theta.values()))), variables.vector)
+        log_theta = pt.log(pt.stack(list(theta.values()))) if theta else pt.zeros(0)
+        observe(likelihood, coefficients.loading, log_theta, variables.vector)
     spec = replace(
         record.spec,
         priors=priors.descriptions | {_group(name, variables): words for name, words in record.spec.priors.items()},
@@ -52,7 +56,8 @@ def marginal_model(
         hyperparameters=linear.names,
         monitored=[*linear.names, *record.spec.monitored],
     )
-    return MarginalRecipe(record.with_spec(spec), question, likelihood, variables, priors, defaults).leave_on(model)
+    recipe = MarginalRecipe(record.with_spec(spec), question, likelihood, variables, priors, defaults, normals)
+    return recipe.leave_on(model)
 
 
 def _group(name: str, variables: CoefficientVariables) -> str:

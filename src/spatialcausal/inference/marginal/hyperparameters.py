@@ -55,7 +55,8 @@ def variance_prior(residual: float) -> LogNormal:
 
 def log_draws(record: Record[Spec]) -> Array:
     """A row of log hyperparameters for each draw."""
-    return np.log(np.column_stack([record.flat(name) for name in record.spec.hyperparameters]))
+    columns = [record.flat(name) for name in record.spec.hyperparameters]
+    return np.log(np.column_stack(columns)) if columns else np.empty((record.draw_count, 0))
 
 
 def log_medians(record: Record[Spec]) -> Array:

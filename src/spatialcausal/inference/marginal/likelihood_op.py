@@ -15,6 +15,8 @@ from spatialcausal.errors import InputError
 from spatialcausal.gaussian.likelihood.given import GivenLikelihood
 from spatialcausal.gaussian.likelihood.tabulated import TabulatedLikelihood
 from spatialcausal.inference.stack import computing_log_likelihood, run_as_python
+from spatialcausal.latent.model import LatentModel
+from spatialcausal.latent.units import leave_one_out_given
 
 
 class LogLikelihood(Op):
@@ -57,6 +59,9 @@ class LeaveOneOut(Op):
     def perform(self, node: Apply, inputs: list[Array], outputs: list[list[Array]]) -> None:
         log_theta, c = inputs
         model = self._likelihood.model
+        if isinstance(model, LatentModel):
+            outputs[0][0] = leave_one_out_given(model, log_theta, self._everything.to_design @ c)
+            return
         residuals = model.columns @ self._everything.residual(c)
         scores = model.solve(log_theta, residuals[:, None])[:, 0]
         precisions = model.inverse_diagonal(log_theta)
@@ -76,7 +81,7 @@ def given_log_likelihood(
 
 def observe(likelihood: TabulatedLikelihood, loading: Array, log_theta: TensorVariable, c: TensorVariable) -> None:
     """Add y ~ N(Hb, Σ(θ)) to the current model, where the coefficients are c = `loading`ᵀb."""
-    y = likelihood.model.y
+    y = likelihood.model.observed
     everything = GivenLikelihood.of_all(likelihood.model, loading)
 
     def logp(value: TensorVariable, log_theta: TensorVariable, c: TensorVariable, _: TensorVariable) -> TensorVariable:
@@ -91,8 +96,9 @@ def observe(likelihood: TabulatedLikelihood, loading: Array, log_theta: TensorVa
     ) -> Array:
         size = tuple(size or ())
         mean = likelihood.model.design @ (everything.to_design @ c.ravel())
-        errors = likelihood.model.simulate_errors(log_theta.ravel(), rng, int(np.prod(size)))
-        return (mean + errors.T).reshape(*size, len(y))
+        signal = likelihood.model.simulate_signal(log_theta.ravel(), rng, int(np.prod(size)))
+        outcomes = likelihood.model.outcomes_from(log_theta.ravel(), mean[:, None] + signal, rng)
+        return outcomes.T.reshape(*size, len(y))
 
     template = np.zeros(len(y))  # tells PyTensor the length of a draw
     pm.CustomDist(

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ import pandas as pd
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, listing
 from spatialcausal.families import Family, chosen_family
+from spatialcausal.inference.marginal.approximations import MarginalSpecT
 from spatialcausal.inference.marginal.working import SIZE, outcome_of
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.spec import MarginalSpec
@@ -17,8 +17,6 @@ from spatialcausal.inputs.rows import RowFilter
 from spatialcausal.inputs.tables import columns
 from spatialcausal.inputs.tables.reading import find_column, row_names
 from spatialcausal.latent.working import own_sd_name
-
-MarginalSpecT = TypeVar("MarginalSpecT", bound=MarginalSpec)
 
 _LINEAR_PROBABILITY = (
     "The outcome is 0 or 1, and was fitted as Gaussian. That is a linear probability model, whose effect is a "

@@ -10,12 +10,17 @@ from spatialcausal.inference.marginal.hyperparameters import log_draws
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.spec import Spec
 from spatialcausal.inference.stack import ArvizData
+from spatialcausal.latent import units
+from spatialcausal.latent.model import LatentModel
 from spatialcausal.memory import require_memory
 
 
 def with_leave_one_out(record: Record[Spec], model: LinearModel, pins: Pins | None) -> ArvizData:
     require_memory(64 * record.draw_count * len(model.y), "A value for every draw and unit", "Thin the draws first.")
-    values, error = leave_one_out(model, log_draws(record), pins)
+    if isinstance(model, LatentModel):
+        values, error = units.leave_one_out(model, log_draws(record))
+    else:
+        values, error = leave_one_out(model, log_draws(record), pins)
     if error > TOLERANCE:
         warn(f"The pointwise log-likelihood is only accurate to about {error:.2g}.", ConvergenceWarning)
     group = record.label(values, "y", unit=np.arange(len(model.y))).to_dataset()

@@ -13,7 +13,6 @@ from spatialcausal.errors import require_count
 from spatialcausal.gaussian.conditioning.conditional import condition
 from spatialcausal.gaussian.conditioning.one_draw import Target
 from spatialcausal.gaussian.model import LinearModel
-from spatialcausal.gaussian.solvers.sites import distinct_rows
 from spatialcausal.inference.checks import PREDICTIVE, Check
 from spatialcausal.inference.marginal.coefficients import Coefficients
 from spatialcausal.inference.marginal.hyperparameters import log_draws
@@ -50,7 +49,8 @@ def with_replicates(
         b = np.linalg.solve(coefficients.loading.T, coefficients.draws(record).T).T
     else:  # a border in format 1
         b = condition(model, thetas, Target(np.eye(model.design.shape[1]))).sample(rng)
-    distinct, which, _ = distinct_rows(thetas)
+    distinct, which = np.unique(thetas, axis=0, return_inverse=True)
+    which = which.ravel()  # NumPy 2.0.0 gives a column
     replicates = np.empty((record.draw_count, len(model.y)))
     with step("Drawing new outcomes", len(distinct)) as tick:
         for number, log_theta in enumerate(distinct):

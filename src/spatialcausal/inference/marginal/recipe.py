@@ -20,13 +20,16 @@ from spatialcausal.gaussian.likelihood.given import GivenDraws, GivenLikelihood
 from spatialcausal.gaussian.likelihood.lookup import TOLERANCE
 from spatialcausal.gaussian.likelihood.tabulated import TabulatedLikelihood
 from spatialcausal.gaussian.model import LinearModel
+from spatialcausal.inference.checks import PROPAGATION
 from spatialcausal.inference.interventions import held_values, with_held
+from spatialcausal.inference.marginal import linearising
 from spatialcausal.inference.marginal.approximations import MarginalSpecT, finer, solver_fell_short
 from spatialcausal.inference.marginal.coefficients import Coefficients, sampled_positions
 from spatialcausal.inference.marginal.hyperparameters import LogNormal, log_draws
 from spatialcausal.inference.marginal.plain_given import Normals, PlainGiven
 from spatialcausal.inference.marginal.reduction import COEFFICIENTS, Reduction
 from spatialcausal.inference.marginal.variables import CoefficientVariables
+from spatialcausal.inference.marginal.working import with_pins, with_working
 from spatialcausal.inference.priors import Priors
 from spatialcausal.inference.recipe import Recipe, Settings
 from spatialcausal.inference.record import Record, flatten, repeated, stored_specs
@@ -69,6 +72,7 @@ class MarginalRecipe(Recipe[MarginalSpecT]):
         variables: CoefficientVariables,
         priors: Priors,
         defaults: Mapping[str, LogNormal],
+        normals: linearising.Normals,
     ) -> None:
         super().__init__(record)
         self.likelihood = likelihood
@@ -78,6 +82,7 @@ class MarginalRecipe(Recipe[MarginalSpecT]):
         self._variables = variables
         self._priors = priors
         self._defaults = defaults
+        self._normals = normals
 
     @property
     def holdable(self) -> list[str]:
@@ -90,9 +95,8 @@ class MarginalRecipe(Recipe[MarginalSpecT]):
     def sample(self, model: pm.Model, settings: Settings) -> Record[MarginalSpecT]:
         held = held_values(model, self.holdable)
         recipe = self._holding(held)
-        if Reduction(model, self._variables, self._coefficients, held).given:
-            recipe = copy(recipe)  # refining for these coefficients must not change the draws of the model's next fit
-            recipe.likelihood = recipe.likelihood.copy()
+        if Reduction(model, self._variables, self._coefficients, held).given or not self.record.spec.is_gaussian:
+            recipe = recipe._own_copy()
         return recipe._finely_enough(partial(recipe._sample, model, settings, held))
 
     def best_fit(self, model: pm.Model, settings: Settings) -> Record[MarginalSpecT]:
@@ -107,6 +111,8 @@ class MarginalRecipe(Recipe[MarginalSpecT]):
                 f"{listing(changed, 5)}. Use fit."
             )
         recipe = self._holding(held)
+        if not self.record.spec.is_gaussian:
+            recipe = recipe._own_copy()
         return recipe._finely_enough(partial(recipe._best_fit, settings))
 
     def adopt(
@@ -130,22 +136,49 @@ class MarginalRecipe(Recipe[MarginalSpecT]):
         earlier = [spec.approximations.get("likelihood") for spec in stored_specs(groups, Spec)]
         error = max([error, *(each.error for each in earlier if each)])  # draws from `fit` saw the table of that fit
         record = recipe._finish(record, error, seed)
+        if not record.spec.is_gaussian:
+            record = self._with_their_working_errors(record, stored_specs(groups, Spec))
         recipe._compare_coefficients(theirs, record)
         return record
 
+    def _with_their_working_errors(self, record: Record[MarginalSpecT], fits: list[Spec]) -> Record[MarginalSpecT]:
+        """Draws from `fit` have theirs already. Any others saw the working outcomes that the builder fitted."""
+        if not fits:
+            likelihood = self.likelihood.copy()
+            likelihood.verify(log_draws(record))
+            return linearising.with_working_errors(record, likelihood, self._coefficients)
+        worst = max((spec.approximations[PROPAGATION] for spec in fits), key=lambda each: each.error)
+        return record.with_error(PROPAGATION, worst.error, worst.tolerance)
+
+    def _own_copy(self) -> Self:
+        """For a fit whose refinements must not change the draws of the model's next one."""
+        recipe = copy(self)
+        recipe.likelihood = self.likelihood.copy()
+        return recipe
+
+    def _new_model(self) -> LinearModel:
+        return self._question.model_of(with_pins(self.record, linearising.as_pins(self._normals, self._coefficients)))
+
     def _holding(self, held: Mapping[str, Array]) -> Self:
-        """This recipe, or one with a table of its own if `pm.do` or `pm.observe` has held a hyperparameter."""
+        """This recipe, or one with a table of its own if `pm.do` or `pm.observe` has held a hyperparameter.
+
+        Working outcomes, and so their table, depend on any coefficient that is held too.
+        """
         spec = self.record.spec
         changed = {name: held[name].item() for name in spec.hyperparameters if name in held}
         changed = {name: value for name, value in changed.items() if value != spec.fixed.get(name)}
-        if not changed:
+        normals = self._normals
+        if not spec.is_gaussian:
+            normals = normals | linearising.held_normals(held, self._coefficients.positions | self._variables.positions)
+        if not changed and normals == self._normals:
             return self
         for name, value in changed.items():
             if not 0 < value < np.inf:
                 raise InputError(f"{name} must be finite and greater than 0; got {value:g}.")
         recipe = copy(self)
+        recipe._normals = normals
         logs = {spec.hyperparameters.index(name): np.log(value) for name, value in changed.items()}
-        recipe.likelihood = self.likelihood.holding(self._question.model_of(self.record), logs)
+        recipe.likelihood = self.likelihood.holding(recipe._new_model(), logs)
         recipe.record = self.record.with_spec(with_held(spec, {name: held[name] for name in changed}))
         return recipe
 
@@ -167,7 +200,7 @@ class MarginalRecipe(Recipe[MarginalSpecT]):
             if not solver_fell_short(record):
                 break
             self.record = finer(self.record)
-            self.likelihood.tabulate(self._question.model_of(self.record))
+            self.likelihood.tabulate(self._new_model())
             record = run()
         return record
 
@@ -283,6 +316,7 @@ class MarginalRecipe(Recipe[MarginalSpecT]):
         moving = [name for name in sorted(sampled) if np.ptp(record.flat(name), axis=0).all()]
         monitored = list(dict.fromkeys([*record.spec.monitored, *moving]))
         record = record.with_spec(replace(record.spec, seed=seed, draws=record.draw_count, monitored=monitored))
+        record = with_working(record, self.likelihood.model)
         try:
             record = self._question.derive(record.with_error("likelihood", table_error, TOLERANCE))
         except np.linalg.LinAlgError:
@@ -290,6 +324,7 @@ class MarginalRecipe(Recipe[MarginalSpecT]):
                 "sigma_noise is so small beside sigma_spatial that the covariance is singular to rounding. "
                 "Fix sigma_noise at a larger value, or use a rougher kernel."
             ) from None
+        record = linearising.with_working_errors(record, self.likelihood, self._coefficients)
         return self._with_log_prior(self._with_parts_of_vectors(record))
 
     def _block_of(self, position: int) -> str:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
@@ -11,6 +10,8 @@ from spatialcausal.families import FAMILIES, OBSERVED, Outcome
 from spatialcausal.families.links import Link
 from spatialcausal.gaussian.conditioning.pins import Pins
 from spatialcausal.gaussian.model import LinearModel, Part
+from spatialcausal.inference.checks import SKEWNESS
+from spatialcausal.inference.marginal.approximations import MarginalSpecT
 from spatialcausal.inference.marginal.hyperparameters import LogNormal
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.spec import MarginalSpec
@@ -18,15 +19,9 @@ from spatialcausal.latent.model import LatentModel, WorkingModel
 from spatialcausal.latent.units import normal_scores, skewness
 from spatialcausal.latent.working import Working
 
-MarginalSpecT = TypeVar("MarginalSpecT", bound=MarginalSpec)
-
 SIZE = "size"  # each unit's trials or expected count
 LINK_SCALE_SD = LogNormal(0.5, 1.0)  # the default prior of every sd. One of 0.5 multiplies a rate or odds by 1.65.
 
-# The names of the approximations, and of the stored arrays.
-PROPAGATION = "working_outcomes"
-SKEWNESS = "skewness"
-PULL = "pull_of_priors"
 _WORKING = ("working_response", "working_known", "working_loading")
 _PIN_LOADING, _PIN_VALUES, _PIN_VARIANCES = _PINS = ("pin_loading", "pin_values", "pin_variances")
 
