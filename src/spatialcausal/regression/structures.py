@@ -18,6 +18,7 @@ from spatialcausal.gaussian.solvers.icar import Icar
 from spatialcausal.gaussian.solvers.noise import Noise
 from spatialcausal.gaussian.solvers.structure import Field, Structure
 from spatialcausal.inference.marginal.hyperparameters import LogNormal, lengthscale_prior
+from spatialcausal.inference.marginal.unit_noise import noise_names, stored_levels, stored_weights
 from spatialcausal.inference.record import Record
 from spatialcausal.inputs.geometry.places import Places
 from spatialcausal.inputs.graphs.neighbors import stored_adjacency
@@ -34,12 +35,14 @@ class ErrorStructure(ABC):
         adjusts_for: The words that end "This model adjusts for".
         needs_graph: Whether the design must give a neighbour graph.
         is_continuous: Whether the spatial effect has values between the units.
+        table_axes: How many hyperparameters it has beside the noise's. Each is an axis of the likelihood's table.
     """
 
     name: str
     adjusts_for: str
     needs_graph = False
     is_continuous = False
+    table_axes = 0
 
     def drop_unusable(self, design: Design, rows: RowFilter) -> None:
         """Refuse a design that lacks what the structure needs, and drop the units that lack it."""
@@ -53,9 +56,14 @@ class ErrorStructure(ABC):
         """Record the solver, given the one that was asked for. A spec starts with the exact one."""
         return record
 
+    def noise(self, record: Record[RegressionSpec]) -> Noise:
+        """What lies under the spatial effect."""
+        level_sds = noise_names(record.spec)[1:]
+        return Noise(level=stored_levels(record), level_sds=level_sds, weights=stored_weights(record))
+
     @abstractmethod
     def covariance(self, record: Record[RegressionSpec]) -> Structure:
-        """Var(ε) / sigma_noise² for the record's units, ready for solving."""
+        """Var(ε) / sigma_noise² for the record's units, ready for solving, before the `noise` is put under it."""
 
     def default_priors(self, record: Record[RegressionSpec]) -> dict[str, LogNormal]:
         """For the hyperparameters that are not standard deviations."""
@@ -84,6 +92,7 @@ class SpatialStructure(ErrorStructure):
     """One whose S is not zero, and so has eigenvectors to balance."""
 
     adjusts_for = "the covariates and, in part, for confounders that vary smoothly in space"
+    table_axes = 1
 
     @abstractmethod
     def covariance(self, record: Record[RegressionSpec]) -> Field:
@@ -131,6 +140,7 @@ class GaussianProcess(SpatialStructure):
 
     name = "gp"
     is_continuous = True
+    table_axes = 2
 
     def drop_unusable(self, design: Design, rows: RowFilter) -> None:
         if design._places is None:
@@ -140,7 +150,7 @@ class GaussianProcess(SpatialStructure):
     def with_solver(self, record: Record[RegressionSpec], solver: str) -> Record[RegressionSpec]:
         points = record.data["location"].values
         one_surface = np.zeros(len(points))
-        chosen = choose_solver(solver, points, one_surface, Noise())
+        chosen = choose_solver(solver, points, one_surface, self.noise(record))
         return record.with_spec(replace(record.spec, solver=chosen["solver"], resolution=chosen["resolution"]))
 
     def covariance(self, record: Record[RegressionSpec]) -> Field:
