@@ -132,6 +132,14 @@ class LinearModel:
         """The part's hyperparameters as its structure takes them."""
         return self._shape_at(part, self.shape_maps[part] @ log_theta)
 
+    def noise_variances(self, log_theta: Array) -> Array:
+        """Of each unit's independent noise, in the outcome's units."""
+        variances = np.empty(len(self.y))
+        for i, part in enumerate(self.parts):
+            scale = np.exp(2 * self.noise_map[i] @ log_theta)
+            variances[part.rows] = scale * part.structure.noise_variances(self.shape(i, log_theta))
+        return variances
+
     def _shape_map(self, part: int, slope: float) -> Array:
         picks = dict(zip(self.names, np.eye(len(self.names)), strict=True))
         noise = self.noise_map[part]
@@ -242,14 +250,6 @@ class LinearModel:
     def log_determinants(self, log_theta: Array) -> list[float]:
         """log|A| for each part."""
         return [each.factor.log_determinant() for each in self._factors(log_theta)]
-
-    def noise_variances(self, log_theta: Array) -> Array:
-        """Of each unit's independent error."""
-        variances = np.empty(len(self.y))
-        for i, part in enumerate(self.parts):
-            scale = np.exp(2 * self.noise_map[i] @ log_theta)
-            variances[part.rows] = scale * part.structure.noise_variances(self.shape(i, log_theta))
-        return variances
 
     def forget(self) -> None:
         """Free the latest factorisations."""
