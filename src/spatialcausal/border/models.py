@@ -16,6 +16,7 @@ from spatialcausal.border.surfaces import BorderRecord, Surfaces, model_of
 from spatialcausal.errors import InputError, warn
 from spatialcausal.gaussian.kernels import DEFAULT_KERNEL
 from spatialcausal.gaussian.solvers.choice import choose_solver, require_room
+from spatialcausal.inference.marginal.outcome_columns import OutcomeColumns
 from spatialcausal.inputs.noise_columns import NoiseColumns
 
 if TYPE_CHECKING:
@@ -34,6 +35,9 @@ def two_gp(
     cluster: str | None = None,
     weights: str | None = None,
     noise_by: str | None = None,
+    family: str = "gaussian",
+    trials: str | None = None,
+    expected: str | None = None,
     priors: "PriorSpec" = None,
     sentinels: int = 100,
     solver: str = "auto",
@@ -58,6 +62,10 @@ def two_gp(
             variance `sigma_noise`² / weight. They are not survey weights.
         noise_by: A column with a few levels, each of which gets its own `sigma_noise[LEVEL]`; or "side", for the
             sides of the border.
+        family: "gaussian", "binomial", "poisson" or "negative_binomial". With the last three, the model and its
+            effects are on the log odds or log rate, and `difference` and `ratio` are on the outcome's own scale.
+        trials: For the binomial family, the column of numbers of trials. Without it the outcome is 0 or 1.
+        expected: For the other counts, the column of expected counts, or of whatever the rate is taken per.
         priors: "published", or a dictionary that gives any variable, or an entry such as `"beta[rooms]"`, a
             distribution or a fixed value.
         sentinels: The number of evenly spaced points at which the jump is computed.
@@ -74,6 +82,7 @@ def two_gp(
         separate=separate,
         cluster=cluster,
         noise=NoiseColumns(weights, noise_by),
+        family=OutcomeColumns(family, trials, expected),
     )
     return _build(record, priors, solver)
 
@@ -88,6 +97,9 @@ def one_gp(
     cluster: str | None = None,
     weights: str | None = None,
     noise_by: str | None = None,
+    family: str = "gaussian",
+    trials: str | None = None,
+    expected: str | None = None,
     priors: "PriorSpec" = None,
     sentinels: int = 100,
     solver: str = "auto",
@@ -108,6 +120,7 @@ def one_gp(
         separate=separate,
         cluster=cluster,
         noise=NoiseColumns(weights, noise_by),
+        family=OutcomeColumns(family, trials, expected),
     )
     return _build(record, priors, solver)
 
@@ -121,6 +134,9 @@ def many_regions(
     cluster: str | None = None,
     weights: str | None = None,
     noise_by: str | None = None,
+    family: str = "gaussian",
+    trials: str | None = None,
+    expected: str | None = None,
     priors: "PriorSpec" = None,
     sentinels: int = 100,
     solver: str = "auto",
@@ -137,6 +153,7 @@ def many_regions(
         trend=trend,
         cluster=cluster,
         noise=NoiseColumns(weights, noise_by),
+        family=OutcomeColumns(family, trials, expected),
     )
     return _build(record, priors, solver)
 
@@ -162,7 +179,7 @@ def _build(record: BorderRecord, given: "PriorSpec", solver: str) -> "pm.Model":
         if check.verdict != "pass":
             warn(check.sentence)
     record = record.with_spec(replace(record.spec, monitored=list(design.monitored)))
-    question = Question(model_of, coefficients, lambda fitted: design_of(fitted).derive(), design.reserved)
+    question = Question(model_of, coefficients, lambda fitted: design_of(fitted).derive(), design.estimands)
     return marginal_model(record, question, priors, defaults)
 
 
@@ -172,6 +189,8 @@ def with_solver(record: BorderRecord, solver: str) -> BorderRecord:
     surfaces = Surfaces(record)
     surface = np.zeros_like(surfaces.region) if spec.constant_jump else surfaces.region
     noise = surfaces.noise(one_surface=spec.constant_jump)
+    if spec.own_sd is not None:  # which is one more axis of the table
+        noise = replace(noise, level_sds=(spec.own_sd,))
     spec = replace(spec, **choose_solver(solver, surfaces.points, surface, noise))
 
     terms_per_region = 3 if spec.trend else 1  # an intercept, and a slope for each coordinate
@@ -186,7 +205,7 @@ def _with_intercept_prior(record: BorderRecord, *, published: bool) -> BorderRec
     in_words = {"intercepts": f"normal, mean 0, sd {intercept_sd:g}" if published else "flat"}
     if record.spec.trend:
         in_words["trends"] = "flat"
-    if published and np.abs(record.outcome).mean() > 2 * PUBLISHED_INTERCEPT_SD:
+    if published and record.spec.is_gaussian and np.abs(record.outcome).mean() > 2 * PUBLISHED_INTERCEPT_SD:
         warn(
             "The published prior gives the intercepts sd 20, which is far from vague for this outcome. Use the default."
         )

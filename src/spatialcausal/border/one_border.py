@@ -9,6 +9,7 @@ from spatialcausal.arrays import Array
 from spatialcausal.border.spec import BorderSpec
 from spatialcausal.border.surfaces import BorderRecord, Contrast, Surfaces, with_sides
 from spatialcausal.errors import InputError
+from spatialcausal.inference.marginal.working import as_gaussian, frozen
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.stack import ArvizData
 
@@ -71,11 +72,11 @@ class OneBorder(Surfaces):
         split: tuple[Array, shapely.Geometry] | None = None,
         spec: BorderSpec | None = None,
     ) -> "OneBorder":
-        """The same model, without its draws, and changed in any of four ways.
+        """The same model, without its draws, and changed in any of four ways. Any working outcomes are frozen.
 
         Args:
             rows: The units to keep.
-            y: Another outcome, for all the units. The covariates are then left out.
+            y: Another outcome, which is Gaussian, for all the units. The covariates are then left out.
             split: Another region for each kept unit, and the border between those.
             spec: Another description.
         """
@@ -85,4 +86,10 @@ class OneBorder(Surfaces):
         if split is not None:
             data = with_sides(data, *split)
         outcome = self.record.outcome if y is None else y
-        return OneBorder(Record.start(data, outcome[rows], spec or self.spec))
+        spec = spec or self.spec
+        return OneBorder(frozen(Record.start(data, outcome[rows], spec if y is None else as_gaussian(spec))))
+
+    @cached_property
+    def linearised(self) -> "OneBorder":
+        """This fit as a Gaussian one, whose estimates are linear in `model.y` at any hyperparameters."""
+        return self if self.spec.is_gaussian else OneBorder(frozen(self.record))

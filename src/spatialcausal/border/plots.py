@@ -16,6 +16,8 @@ from spatialcausal.border.one_border import OneBorder
 from spatialcausal.border.spec import BorderSpec
 from spatialcausal.errors import require_choice
 from spatialcausal.inference.comparison import Fits, first_of
+from spatialcausal.inference.marginal.outcome_scale import on_link_scale
+from spatialcausal.inference.marginal.working import rates
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.summaries import summary_table
 
@@ -26,14 +28,17 @@ def plot_map(idata: ArvizData, *, ax: Axes | None = None) -> Axes:
     """The units, coloured by outcome, and the border with the point where distance along it starts."""
     border = OneBorder.read(idata)
     canvas = _base_map(border, ax)
-    y = border.record.outcome
+    y = rates(border.record)
     low, high = np.quantile(y, [0.02, 0.98])
+    if low == high:  # as with a rare event
+        low, high = y.min(), y.max()
     for (label, side), marker in zip(border.sides.items(), "o^", strict=True):
         dots = canvas.scatter(border.points[side], c=y[side], vmin=low, vmax=high, marker=marker)
         canvas.ax.plot([], [], marker, color=plotting.GREY, label=plotting.text(label))
     start = border.line.at(np.zeros(1))
     canvas.scatter(start, c=plotting.ORANGE, marker="*", s=140, zorder=4, label="start of border")
-    return canvas.finish(dots, border.spec.outcome)
+    spec = border.spec
+    return canvas.finish(dots, spec.outcome if spec.size_name is None else f"{spec.outcome} / {spec.size_name}")
 
 
 def plot_cliff(idata: ArvizData, *, prob: float = 0.95, ax: Axes | None = None) -> Axes:
@@ -141,7 +146,7 @@ def _base_map(border: OneBorder, ax: Axes | None) -> plotting.Map:
 
 
 def _jump_label(spec: BorderSpec) -> str:
-    return plotting.text(f"Jump in {spec.outcome}\n{spec.pair_names[0]}")
+    return plotting.text(f"Jump in {on_link_scale(spec)}\n{spec.pair_names[0]}")
 
 
 def _inwards(region: shapely.Geometry, point: Array, border_length: float) -> Array:

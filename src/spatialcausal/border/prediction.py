@@ -14,7 +14,6 @@ from spatialcausal.border.one_border import OneBorder
 from spatialcausal.border.spec import BorderSpec
 from spatialcausal.border.surfaces import Surfaces, model_of
 from spatialcausal.gaussian.conditioning.one_draw import Target
-from spatialcausal.gaussian.solvers.structure import Readings
 from spatialcausal.inference.marginal.potential_outcomes import PotentialOutcomes
 from spatialcausal.inference.marginal.predictive import with_replicates
 from spatialcausal.inference.record import Record
@@ -41,7 +40,8 @@ def predict(idata: ArvizData, places: TableLike | Array, *, seed: int | None = N
 
     Returns:
         `treated` and `control`, the outcome on each side's surface; `effect`, their difference; and `surface`, the one
-        for the side that the place is on. Away from the border, the other side's surface is an extrapolation.
+        for the side that the place is on. Away from the border, the other side's surface is an extrapolation. For a
+        binary outcome or a count, all four are log odds or log rates.
     """
     return _potential_outcomes(OneBorder.read(idata)).draws(places, seed)
 
@@ -64,15 +64,7 @@ def _potential_outcomes(border: OneBorder) -> PotentialOutcomes[BorderSpec]:
 def _both_sides(border: OneBorder, places: Array) -> Target:
     """The treated side's mean at each of m places, and then the control's. The covariates are centred, so stay at 0."""
     count = len(places)
-    twice = np.vstack([places, places])
-    side = np.repeat([0, 1], count)
-    loading = np.vstack([border.mean_columns(twice, side).T, np.zeros((border.model.ridge_count, 2 * count))])
-    picks = np.eye(2 * count)
-    if border.spec.constant_jump:
-        return Target(loading, [Readings(places, side[:count], picks[:count] + picks[count:])])
-    if border.spec.separate:
-        return Target(loading, [Readings(places, side[side == own], picks[side == own]) for own in (0, 1)])
-    return Target(loading, [Readings(twice, side, picks)])
+    return border.levels(np.vstack([places, places]), np.repeat([0, 1], count), np.eye(2 * count))
 
 
 def _on_treated_side(border: OneBorder, places: Array) -> Array:

@@ -14,6 +14,7 @@ from spatialcausal.border.spec import BorderSpec
 from spatialcausal.border.surfaces import BorderRecord, Surfaces
 from spatialcausal.errors import InputError, listing, require_choice, require_count, warn
 from spatialcausal.gaussian.kernels import KERNELS
+from spatialcausal.inference.marginal.outcome_columns import GAUSSIAN, OutcomeColumns, require_events, require_overlap
 from spatialcausal.inference.record import Record, index_variables
 from spatialcausal.inputs.formulas.covariates import Covariates, redundant, require_separable
 from spatialcausal.inputs.formulas.parsing import ParsedFormula
@@ -37,17 +38,25 @@ def prepare(
     separate: bool = False,
     cluster: str | None = None,
     noise: NoiseColumns = EVEN,
+    family: OutcomeColumns = GAUSSIAN,
 ) -> BorderRecord:
     """The arguments are those of the builders. Without a formula the outcome is zero, which serves for planning."""
     require_choice("kernel", kernel, KERNELS)
     require_count("sentinels", sentinels, 1)
     _require_room_for_sentinels(sentinels, len(design._points))
 
+    family.refuse(weights=noise.weights, noise_by=noise.noise_by)
+    if separate and model == "one_gp" and family != GAUSSIAN:
+        raise InputError(
+            f"In one_gp, separate is for the noise of a Gaussian outcome, not {family.family}. Use two_gp."
+        )
+
     rows = RowFilter(len(design._table), design._dropped)
+    family.drop_unusable(design._table, rows)
     clusters = None if cluster is None else categories(design._table, cluster)
     if clusters is not None:
         rows.drop(clusters.isna().to_numpy(), f"with {cluster} missing")
-    outcome, outcome_name, covariates = _variables(formula, design, cluster, noise, rows)
+    outcome, outcome_name, covariates = _variables(formula, design, cluster, noise, family, rows)
     rows.announce()
     keep = rows.keep
     region = design._region[keep]
@@ -90,7 +99,9 @@ def prepare(
         notes=[*design._notes, *covariates.notes, *unit_noise.doubts],
         **unit_noise.spec_fields,
     )
-    record = Record.start(data, outcome[keep], spec)
+    record = family.added_to(Record.start(data, outcome[keep], spec), design._table, keep)
+    require_events(record, {f"in {label}": region == number for number, label in enumerate(spec.labels)})
+    require_overlap(record)
     require_spread(Surfaces(record))
     return record
 
@@ -110,24 +121,28 @@ def _require_room_for_sentinels(sentinels: int, units: int) -> None:
 
 
 def _variables(
-    formula: str | None, design: Design | Regions, cluster: str | None, noise: NoiseColumns, rows: RowFilter
+    formula: str | None,
+    design: Design | Regions,
+    cluster: str | None,
+    noise: NoiseColumns,
+    family: OutcomeColumns,
+    rows: RowFilter,
 ) -> tuple[Array, str, Covariates]:
     """The outcome for every row, its name, and the kept rows' covariates, with notes on all that looks wrong."""
     table = design._table
     if formula is None:
         return np.zeros(len(table)), "", Covariates.plain(np.empty((len(table), 0)), [], np.empty(0, dtype=bool))
     treatment = _treatment(design)
-    parsed = ParsedFormula(
-        formula, table, roles=[*design._role_columns, treatment.column, cluster, *noise.labels(table)]
-    )
-    for label in parsed.outcome_columns:
+    roles = [*design._role_columns, treatment.column, cluster, *noise.labels(table), *family.labels(table)]
+    parsed = ParsedFormula(formula, table, roles)
+    for label in (*parsed.outcome_columns, *family.labels(table)):
         if label in design._guessed:
             raise InputError(f"Column {label!r} is both the outcome and a coordinate. Name the coordinates (--x, --y).")
     outcome = parsed.outcome()
     rows.drop(np.isnan(outcome), "with the outcome missing or infinite")
     # Every level gets a dummy: under a ridge prior, dropping one would make the answer depend on which.
     covariates = parsed.covariates(rows, every_level=True, treatment=treatment)
-    doubts = screen(parsed, rows, {}, design._points)
+    doubts = screen(parsed, rows, family.screened(table), design._points)
     return outcome, parsed.outcome_name, replace(covariates, notes=(*covariates.notes, *doubts))
 
 

@@ -3,6 +3,7 @@
 from spatialcausal.border.surfaces import Surfaces
 from spatialcausal.inference.marginal.hyperparameters import LogNormal, lengthscale_prior, residual_sd, variance_prior
 from spatialcausal.inference.marginal.unit_noise import with_noise_priors
+from spatialcausal.inference.marginal.working import LINK_SCALE_SD
 
 PUBLISHED_INTERCEPT_SD = 20.0
 
@@ -11,6 +12,8 @@ def default_priors(surfaces: Surfaces) -> dict[str, LogNormal]:
     """One for each hyperparameter, scaled to the data."""
     model = surfaces.model
     lengthscale = lengthscale_prior(surfaces.points)
+    if not surfaces.spec.is_gaussian:
+        return {name: lengthscale if name.startswith("lengthscale") else LINK_SCALE_SD for name in model.names}
     sigma = variance_prior(residual_sd(model.y, model.design))
     priors = {name: lengthscale if name.startswith("lengthscale") else sigma for name in model.names}
     if model.ridge_count:

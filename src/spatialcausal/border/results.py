@@ -15,6 +15,7 @@ from spatialcausal.border.surfaces import Surfaces
 from spatialcausal.inference.comparison import Fits, comparison_table
 from spatialcausal.inference.marginal.coefficients import warn_of_flat_prior
 from spatialcausal.inference.marginal.hyperparameters import log_draws
+from spatialcausal.inference.marginal.outcome_scale import on_link_scale
 from spatialcausal.inference.marginal.pointwise import with_leave_one_out
 from spatialcausal.inference.record import Record, flatten
 from spatialcausal.inference.stack import ArvizData
@@ -73,7 +74,10 @@ def compare(fits: Fits, average: AverageLike = DEFAULT_AVERAGE, *, prob: float =
         whole = average_row(OneBorder.read(idata), average, prob)
         return {column: whole[column] for column in ("mean", "sd", "lower", "upper", "prob_positive")}
 
-    return comparison_table(fits, BorderSpec, row, lambda spec: {"outcome": spec.outcome, "labels": spec.labels})
+    def must_match(spec: BorderSpec) -> dict[str, object]:
+        return {"outcome": spec.outcome, "labels": spec.labels, "scale": on_link_scale(spec)}
+
+    return comparison_table(fits, BorderSpec, row, must_match)
 
 
 def with_log_likelihood(idata: ArvizData) -> ArvizData:
@@ -92,7 +96,8 @@ def border_weights(idata: ArvizData, average: AverageLike = DEFAULT_AVERAGE) -> 
 def unit_weights(idata: ArvizData, average: AverageLike = DEFAULT_AVERAGE) -> gpd.GeoDataFrame:
     """The posterior mean weight of each unit's outcome: the estimate is their weighted sum (eq 11).
 
-    Treated weights sum to 1 and control weights to −1.
+    Treated weights sum to 1 and control weights to −1. For a binary outcome or a count, they are the weights of
+    the working outcomes, which are on the link scale.
     """
     border = OneBorder.read(idata)
     warn_of_flat_prior(border.spec, "The unit weights")

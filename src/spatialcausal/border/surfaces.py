@@ -22,6 +22,7 @@ from spatialcausal.gaussian.solvers.noise import Noise
 from spatialcausal.gaussian.solvers.structure import Field, Readings
 from spatialcausal.inference.marginal.hyperparameters import log_medians
 from spatialcausal.inference.marginal.unit_noise import noise_names, stored_levels, stored_weights
+from spatialcausal.inference.marginal.working import frozen, linear_model
 from spatialcausal.inference.record import Record
 from spatialcausal.inputs.geometry.plane import Plane
 from spatialcausal.inputs.geometry.polyline import Polyline
@@ -82,13 +83,13 @@ class Surfaces:
             parts = [self._part(np.flatnonzero(self.region == i), ending) for i, ending in enumerate(SIDES)]
         else:
             parts = [self._part(np.arange(len(fixed)), one_surface=self.spec.constant_jump)]
-        return self._linear_model(fixed, len(self.spec.labels), parts)
+        return self._linear_model(self.record, fixed, len(self.spec.labels), parts)
 
     @cached_property
     def null_model(self) -> LinearModel:
         """One intercept and one surface across the border (eq 21)."""
         fixed = self._with_trends(np.ones((len(self.points), 1)), self.points)
-        return self._linear_model(fixed, 1, [self._part(np.arange(len(fixed)), one_surface=True)])
+        return self._linear_model(frozen(self.record), fixed, 1, [self._part(np.arange(len(fixed)), one_surface=True)])
 
     def mean_columns(self, places: Array, region: Array) -> Array:
         """For places in the given regions, the columns of the intercepts and then of any linear trends."""
@@ -116,6 +117,10 @@ class Surfaces:
             return float(np.exp(logs[name]))
         endings = SIDES if region is None else [SIDES[region]]
         return float(np.exp(np.mean([logs[name + ending] for ending in endings])))
+
+    def ending(self, region: int) -> str:
+        """Of the names of the region's own hyperparameters."""
+        return SIDES[region] if self.spec.separate and not self.spec.constant_jump else ""
 
     def null_theta(self, log_theta: Array) -> Array:
         """The same hyperparameters, as `null_model` takes them."""
@@ -145,6 +150,17 @@ class Surfaces:
         both = Readings(np.vstack([places, places]), regions.T.ravel(), np.vstack([weights, -weights]))
         return Target(loading, [both])
 
+    def levels(self, places: Array, region: Array, weights: Array) -> Target:
+        """m weighted sums of the mean outcome at p places, each in a given region, with the covariates at 0."""
+        on_means = self.mean_columns(places, region).T @ weights
+        loading = np.vstack([on_means, np.zeros((self.model.ridge_count, weights.shape[1]))])
+        if self.spec.constant_jump:
+            return Target(loading, [Readings(places, np.zeros_like(region), weights)])
+        if self.spec.separate:
+            own = [Readings(places, np.full_like(region, i), weights * (region == i)[:, None]) for i in (0, 1)]
+            return Target(loading, own)
+        return Target(loading, [Readings(places, region, weights)])
+
     def pair(self, index: int) -> BorderRecord:
         """The two regions of one border, as a model of their own."""
         first, second = self.spec.pairs[index]
@@ -153,7 +169,7 @@ class Surfaces:
         data = with_sides(self.record.data.isel(unit=rows), sides, self.borders[index].geometry)
         labels = [self.spec.labels[first], self.spec.labels[second]]
         spec = replace(self.spec, model="two_gp", pairs=[(0, 1)], labels=labels)
-        return Record.start(data, self.record.outcome[rows], spec)
+        return frozen(Record.start(data, self.record.outcome[rows], spec))
 
     def _with_trends(self, intercepts: Array, places: Array) -> Array:
         if not self.spec.trend:
@@ -168,11 +184,11 @@ class Surfaces:
         first, second = (self.mean_columns(contrast.places, np.full(count, region)) for region in contrast.regions)
         return (first - second).T @ contrast.weights
 
-    def _linear_model(self, fixed: Array, intercepts: int, parts: list[Part]) -> LinearModel:
+    def _linear_model(self, record: BorderRecord, fixed: Array, intercepts: int, parts: list[Part]) -> LinearModel:
         prior_sd = np.full(fixed.shape[1], np.inf)
         if self.spec.intercept_sd is not None:
             prior_sd[:intercepts] = self.spec.intercept_sd
-        return LinearModel(self.record.outcome, fixed, prior_sd, self.record.data["covariates"].values, parts)
+        return linear_model(record, fixed, prior_sd, record.data["covariates"].values, parts)
 
     def _part(self, rows: Array, ending: str = "", *, one_surface: bool = False) -> Part:
         noise = self.noise(one_surface=one_surface).subset(rows)

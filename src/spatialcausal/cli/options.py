@@ -34,6 +34,9 @@ Weights = Annotated[
 NoiseBy = Annotated[
     str | None, Option(metavar="COL", help='A noise sd for each level of this column. At a border, "side" works too.')
 ]
+Family = Annotated[str, Option(help="gaussian, binomial, poisson or negative-binomial.")]
+Expected = Annotated[str | None, Option(metavar="COL", help="Expected counts, for the offset.")]
+Trials = Annotated[str | None, Option(metavar="COL", help="Numbers of trials, for the binomial family.")]
 BestFit = Annotated[bool, Option("--best-fit", help="Hold the hyperparameters at their best fit, as the papers do.")]
 Thorough = Annotated[
     bool, Option("--thorough", help="For one border: add placebos, sharp tests and the slower checks to the report.")

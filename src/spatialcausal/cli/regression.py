@@ -1,5 +1,6 @@
 """`spatialcausal regression`."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,7 +14,6 @@ from spatialcausal.errors import require_choice, require_count
 if TYPE_CHECKING:
     import pymc as pm
 
-    from spatialcausal.inference.priors import PriorSpec
 
 _STRUCTURES = ("independent", "random-effects", "icar", "gp")
 _EIGENVECTORS = 10
@@ -28,6 +28,9 @@ def regression(
     group: Annotated[str | None, Option(metavar="COL", help="The groups, for random-effects.")] = None,
     weights: options.Weights = None,
     noise_by: options.NoiseBy = None,
+    family: options.Family = "gaussian",
+    trials: options.Trials = None,
+    expected: options.Expected = None,
     kernel: options.Kernel = "matern12",
     solver: options.Solver = "auto",
     neighbors: options.Neighbors = None,
@@ -81,10 +84,24 @@ def regression(
         if not weighting:
             if eigenvectors or basis or tolerance is not None:
                 raise sc.InputError("--eigenvectors, --basis and --tolerance go with --weighting.")
-            model = _build(structure, formula, design, chosen_priors, kernel, solver, weights, noise_by)
+            model = _builder(structure, kernel, solver)(
+                formula,
+                design,
+                weights=weights,
+                noise_by=noise_by,
+                family=family.replace("-", "_"),
+                trials=trials,
+                expected=expected,
+                priors=chosen_priors,
+            )
             deliver(sampling.fit(model), out)
             return
 
+        if family != "gaussian" or trials or expected:
+            raise sc.InputError(
+                "--family, --trials and --expected describe a model of the outcome, and --weighting has none. "
+                "Leave them out: it weights any outcome as it stands."
+            )
         fixed = fixed_values(fix)
         lengthscale = fixed.pop("lengthscale", None)
         if fixed or priors != "default" or tune or target_accept or best_fit:
@@ -106,26 +123,14 @@ def regression(
         deliver(estimate() if draws is None else estimate(draws=draws), out)
 
 
-def _build(
-    structure: str,
-    formula: str,
-    design: "sc.regression.Design",
-    priors: "PriorSpec",
-    kernel: str,
-    solver: str,
-    weights: str | None,
-    noise_by: str | None,
-) -> "pm.Model":
-    if structure == "gp":
-        return sc.regression.gp(
-            formula, design, kernel=kernel, weights=weights, noise_by=noise_by, priors=priors, solver=solver
-        )
-    builders = {
+def _builder(structure: str, kernel: str, solver: str) -> Callable[..., "pm.Model"]:
+    builders: dict[str, Callable[..., pm.Model]] = {
         "independent": sc.regression.independent,
         "random_effects": sc.regression.random_effects,
         "icar": sc.regression.icar,
+        "gp": partial(sc.regression.gp, kernel=kernel, solver=solver),
     }
-    return builders[structure](formula, design, weights=weights, noise_by=noise_by, priors=priors)
+    return builders[structure]
 
 
 def _counts(structure: str, given: list[str]) -> dict[str, int]:

@@ -137,5 +137,10 @@ class MarginalSpec(Spec):
         return self.family == "gaussian"
 
     @property
+    def has_noise(self) -> bool:
+        """Whether the outcomes can vary more or less than their means imply, which single trials cannot."""
+        return self.is_gaussian or self.own_sd is not None
+
+    @property
     def solver_in_words(self) -> str:
         return "exact" if self.resolution is None else f"Vecchia approximation, at resolution {self.resolution:g}"

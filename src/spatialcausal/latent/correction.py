@@ -1,5 +1,6 @@
 """A smooth function of the hyperparameters, added to the frozen working model's log-likelihood."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,9 @@ from scipy import linalg, optimize
 
 from spatialcausal.arrays import Array
 
-_JITTER = 1e-3  # the sd of the values' own error
+_JITTER = 0.005  # the sd of a small value's own error. Large ones are far out, where less accuracy serves.
+_HEADROOM = 2.0
+_SHARPNESS = 3.0  # of the bend at the ceiling
 _USUAL_REACH = 5.0  # the median of each lengthscale's prior, in posterior sds
 
 
@@ -22,13 +25,16 @@ class Emulator:
     points: Array  # m by p
     weights: Array
     reach: Array  # p
+    ceiling: float
 
     @classmethod
     def through(cls, points: Array, values: Array, sds: Array) -> "Emulator":
         """The reach and the amplitude are the most probable. `sds` are the p posterior sds, and inf for one fixed."""
         squares = ((points[:, None] - points) / sds) ** 2
-        noise = _JITTER**2 * np.eye(len(points))
-        usual = np.append(np.full(len(sds), np.log(_USUAL_REACH)), np.log(3 * np.abs(values).max() + _JITTER))
+        noise = np.diag((_JITTER * (1 + values**2)) ** 2)
+        usual = np.append(
+            np.full(len(sds), np.log(_USUAL_REACH)), np.log(3 * np.quantile(np.abs(values), 0.9) + _JITTER)
+        )
 
         def covariance(logs: Array) -> Array:
             correlation = np.exp(-0.5 * squares @ np.exp(-2 * logs[:-1]))
@@ -41,13 +47,15 @@ class Emulator:
 
         logs = optimize.minimize(deviance, usual, bounds=optimize.Bounds(usual - 2, usual + 3)).x
         weights = np.exp(2 * logs[-1]) * np.linalg.solve(covariance(logs), values)
-        return cls(points, weights, sds * np.exp(logs[:-1]))
+        return cls(points, weights, sds * np.exp(logs[:-1]), values.max() + _HEADROOM)
 
     def __call__(self, x: Array) -> tuple[float, Array]:
         """With its gradient."""
         offsets = (self.points - x) / self.reach
         terms = self.weights * np.exp(-0.5 * np.einsum("mp,mp->m", offsets, offsets))
-        return terms.sum(), terms.dot(offsets) / self.reach
+        room = _SHARPNESS * (self.ceiling - terms.sum())
+        bent = np.logaddexp(0, room)
+        return self.ceiling - bent / _SHARPNESS, math.exp(room - bent) * terms.dot(offsets) / self.reach
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from spatialcausal.inference.checks import Check, autocorrelation_check
 from spatialcausal.inference.marginal.misfit import even_noise_check
 from spatialcausal.inference.marginal.prior_influence import prior_check, vague_effects
 from spatialcausal.inference.marginal.unit_noise import noise_remedy
+from spatialcausal.inference.marginal.working import frozen
 from spatialcausal.regression.linear import EFFECT, Regression
 
 CONSTANT_EFFECT = "Constant effect"
@@ -68,6 +69,8 @@ def noise_check(fit: Regression, residuals: Array) -> Check:
         arms = {"high doses": high, "low doses": ~high}
         remedy = "Report that sd, or transform the outcome, as by a logarithm."
         to_model_it = noise_remedy(fit.spec, None)
+    if not fit.spec.is_gaussian:
+        remedy = "Report that sd."
     _, effect_sd = fit.flat_moments
     return even_noise_check(residuals, shares, effect_sd, arms, f"{remedy} {to_model_it}")
 
@@ -75,5 +78,5 @@ def noise_check(fit: Regression, residuals: Array) -> Check:
 def priors_check(fit: Regression) -> Check:
     """The effect under the user's priors, against the same under the defaults."""
     loading = fit.coefficients.loading[:, [EFFECT]]
-    means, sds = vague_effects(fit.model, fit.default_priors(), Target(loading))
+    means, sds = vague_effects(Regression(frozen(fit.record)).model, fit.default_priors(), Target(loading))
     return prior_check(fit.effect_moments, (means[0], sds[0]), fit.spec.chosen_priors)

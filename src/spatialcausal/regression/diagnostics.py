@@ -8,6 +8,7 @@ import pandas as pd
 from spatialcausal.inference.checks import PRIOR_SENSITIVITY, Check, Checklist, fit_checks
 from spatialcausal.inference.marginal.predictive import predictive_check
 from spatialcausal.inference.marginal.prior_influence import has_priors, sensitivity_check
+from spatialcausal.inference.marginal.working import residuals_of
 from spatialcausal.inference.record import flatten
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.regression import assumptions
@@ -38,8 +39,10 @@ def _regression_checklist(fit: Regression) -> Checklist:
     found = Checklist(fit_checks(fit.record))
     found.attempt("Residual autocorrelation", partial(assumptions.residuals_check, fit))
     found.attempt("Overlap", partial(_overlap_check, fit))
-    residuals = fit.model.loo_residuals(fit.typical)[:, 0]
-    found.run += [assumptions.noise_check(fit, residuals), predictive_check(residuals)]
+    residuals = residuals_of(fit.record, fit.model, fit.typical)
+    if fit.spec.has_noise:
+        found.run.append(assumptions.noise_check(fit, residuals))
+    found.run.append(predictive_check(residuals))
     if set(fit.spec.covariates) - set(fit.spec.interactions):
         found.run.append(assumptions.constant_effect_check(fit))
     if fit.spec.chosen_priors:

@@ -53,7 +53,7 @@ def _bound(fit: Regression, morans_i: Array | float) -> Array:
     c0 = weights @ weights
     largest = least = 1.0
     if isinstance(fit, SpatialRegression):
-        typical_variance = np.exp(np.log(fit.covariance.noise_variances(fit.typical_shape)).mean())
+        typical_variance = np.exp(np.log(fit.model.parts[0].structure.noise_variances(fit.typical_shape)).mean())
         variance_ratio = fit.typical_shape[-1] / typical_variance
         c0 += variance_ratio * fit.quadratic_form(weights)
         largest += variance_ratio * fit.top_eigenvalue

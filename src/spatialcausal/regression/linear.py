@@ -17,7 +17,9 @@ from spatialcausal.inference.checks import mixing_columns
 from spatialcausal.inference.marginal.coefficients import Block, Coefficients
 from spatialcausal.inference.marginal.hyperparameters import LogNormal, log_medians, residual_sd, variance_prior
 from spatialcausal.inference.marginal.misfit import add_columns
+from spatialcausal.inference.marginal.outcome_scale import family_facts
 from spatialcausal.inference.marginal.unit_noise import noise_facts, noise_names, with_noise_priors
+from spatialcausal.inference.marginal.working import LINK_SCALE_SD, linear_model
 from spatialcausal.inference.record import Record, flatten
 from spatialcausal.inference.summaries import Row, hyperparameter_rows, mixture_moments, summary_table
 from spatialcausal.regression.estimator import Balanced, Estimator
@@ -53,6 +55,7 @@ class Regression(Estimator):
 
     @cached_property
     def covariance(self) -> Structure:
+        """As for a Gaussian outcome. The `model`'s part has the same field over any working outcomes' noise."""
         return self.structure.covariance(self.record).over(self.structure.noise(self.record))
 
     @cached_property
@@ -61,8 +64,8 @@ class Regression(Estimator):
         n = len(self.treatment)
         standardised = (self.regressors - self.regressors.mean(axis=0)) / self.regressors.std(axis=0)
         fixed = np.column_stack([np.ones(n), standardised])
-        return LinearModel(
-            y=self.record.outcome,
+        return linear_model(
+            self.record,
             fixed=fixed,
             fixed_sd=np.full(fixed.shape[1], np.inf),
             ridge=np.empty((n, 0)),
@@ -85,7 +88,9 @@ class Regression(Estimator):
 
     def default_priors(self) -> dict[str, LogNormal]:
         """One for each hyperparameter, scaled to the data."""
-        for_each_sd = variance_prior(residual_sd(self.model.y, self.model.design))
+        for_each_sd = LINK_SCALE_SD
+        if self.spec.is_gaussian:
+            for_each_sd = variance_prior(residual_sd(self.model.y, self.model.design))
         priors = dict.fromkeys(self.model.names, for_each_sd) | self.structure.default_priors(self.record)
         return with_noise_priors(priors, self.record)
 
@@ -129,7 +134,7 @@ class Regression(Estimator):
         if not self.spec.given_coefficients:
             return self.effect_moments
         effect = condition(self.model, self.typical[None], Target(self.coefficients.loading[:, [EFFECT]]))
-        return float(self.weights @ self.record.outcome), effect.sd[0, 0]
+        return float(self.weights @ self.model.y), effect.sd[0, 0]
 
     def effect_row(self, prob: float) -> Row:
         return self._row(EFFECT, prob)
@@ -187,7 +192,7 @@ class Regression(Estimator):
         return self.structure.describe(self.spec)
 
     def facts(self) -> dict[str, str]:
-        return self.structure.facts(self.record) | noise_facts(self.record)
+        return self.structure.facts(self.record) | noise_facts(self.record) | family_facts(self.spec)
 
 
 class SpatialRegression(Regression):

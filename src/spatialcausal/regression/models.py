@@ -12,12 +12,16 @@ from spatialcausal.gaussian.conditioning.one_draw import Target
 from spatialcausal.gaussian.kernels import DEFAULT_KERNEL, KERNELS
 from spatialcausal.inference.marginal.approximations import with_effect_errors
 from spatialcausal.inference.marginal.hyperparameters import log_draws
+from spatialcausal.inference.marginal.outcome_columns import OutcomeColumns
+from spatialcausal.inference.marginal.outcome_scale import contrasts
+from spatialcausal.inference.marginal.working import with_skewness
 from spatialcausal.inference.record import Record
 from spatialcausal.inputs.formulas.covariates import independent_covariates
 from spatialcausal.inputs.noise_columns import NoiseColumns
 from spatialcausal.regression.design import Design
 from spatialcausal.regression.estimator import GROUP
 from spatialcausal.regression.linear import EFFECT, Regression, model_of
+from spatialcausal.regression.outcome_scale import mean_outcomes
 from spatialcausal.regression.preparation import Sample, usable
 from spatialcausal.regression.spec import RegressionSpec
 from spatialcausal.regression.structures import GP, ICAR, INDEPENDENT, RANDOM_EFFECTS, ErrorStructure, with_solver
@@ -29,7 +33,15 @@ if TYPE_CHECKING:
 
 
 def independent(
-    formula: str, design: Design, *, weights: str | None = None, noise_by: str | None = None, priors: "PriorSpec" = None
+    formula: str,
+    design: Design,
+    *,
+    weights: str | None = None,
+    noise_by: str | None = None,
+    family: str = "gaussian",
+    trials: str | None = None,
+    expected: str | None = None,
+    priors: "PriorSpec" = None,
 ) -> "pm.Model":
     """Ordinary regression, with S = 0.
 
@@ -42,27 +54,58 @@ def independent(
         weights: A column of precision weights, as in weighted least squares: a unit's noise has the variance
             `sigma_noise`² / weight. They are not survey weights.
         noise_by: A column with a few levels, such as the treatment. Each level gets its own `sigma_noise[LEVEL]`.
+        family: "gaussian", "binomial", "poisson" or "negative_binomial". With the last three, the model and its
+            effects are on the log odds or log rate, and `difference` and `ratio` are on the outcome's own scale.
+        trials: For the binomial family, the column of numbers of trials. Without it the outcome is 0 or 1.
+        expected: For the other counts, the column of expected counts, or of whatever the rate is taken per.
         priors: A dictionary that gives any variable, or an entry such as `"beta[heat]"`, a distribution or a value.
     """
-    return _build(INDEPENDENT, formula, design, NoiseColumns(weights, noise_by), priors)
+    return _build(
+        INDEPENDENT, formula, design, NoiseColumns(weights, noise_by), OutcomeColumns(family, trials, expected), priors
+    )
 
 
 def random_effects(
-    formula: str, design: Design, *, weights: str | None = None, noise_by: str | None = None, priors: "PriorSpec" = None
+    formula: str,
+    design: Design,
+    *,
+    weights: str | None = None,
+    noise_by: str | None = None,
+    family: str = "gaussian",
+    trials: str | None = None,
+    expected: str | None = None,
+    priors: "PriorSpec" = None,
 ) -> "pm.Model":
     """A random intercept for each of the design's groups. The arguments are those of `independent`."""
-    return _build(RANDOM_EFFECTS, formula, design, NoiseColumns(weights, noise_by), priors)
+    return _build(
+        RANDOM_EFFECTS,
+        formula,
+        design,
+        NoiseColumns(weights, noise_by),
+        OutcomeColumns(family, trials, expected),
+        priors,
+    )
 
 
 def icar(
-    formula: str, design: Design, *, weights: str | None = None, noise_by: str | None = None, priors: "PriorSpec" = None
+    formula: str,
+    design: Design,
+    *,
+    weights: str | None = None,
+    noise_by: str | None = None,
+    family: str = "gaussian",
+    trials: str | None = None,
+    expected: str | None = None,
+    priors: "PriorSpec" = None,
 ) -> "pm.Model":
     """An intrinsic conditional autoregression on the design's neighbours. The arguments are those of `independent`.
 
     Each component of the graph sums to zero and is scaled so that `sigma_spatial` is a typical area's sd. An
     island gets an independent effect.
     """
-    return _build(ICAR, formula, design, NoiseColumns(weights, noise_by), priors)
+    return _build(
+        ICAR, formula, design, NoiseColumns(weights, noise_by), OutcomeColumns(family, trials, expected), priors
+    )
 
 
 def gp(
@@ -72,6 +115,9 @@ def gp(
     kernel: str = DEFAULT_KERNEL,
     weights: str | None = None,
     noise_by: str | None = None,
+    family: str = "gaussian",
+    trials: str | None = None,
+    expected: str | None = None,
     priors: "PriorSpec" = None,
     solver: str = "auto",
 ) -> "pm.Model":
@@ -81,7 +127,16 @@ def gp(
     "auto", which is exact up to a few thousand locations. The other arguments are those of `independent`.
     """
     require_choice("kernel", kernel, KERNELS)
-    return _build(GP, formula, design, NoiseColumns(weights, noise_by), priors, kernel, solver)
+    return _build(
+        GP,
+        formula,
+        design,
+        NoiseColumns(weights, noise_by),
+        OutcomeColumns(family, trials, expected),
+        priors,
+        kernel,
+        solver,
+    )
 
 
 def _build(
@@ -89,6 +144,7 @@ def _build(
     formula: str,
     design: Design,
     noise: NoiseColumns,
+    family: OutcomeColumns,
     priors: "PriorSpec",
     kernel: str | None = None,
     solver: str = "exact",
@@ -97,7 +153,9 @@ def _build(
     from spatialcausal.inference.marginal.building import marginal_model, read_priors
     from spatialcausal.inference.marginal.recipe import Question
 
-    sample = Sample(formula, usable(formula, design, noise), [structure], every_level=False, noise=noise)
+    sample = Sample(
+        formula, usable(formula, design, noise, family), [structure], every_level=False, noise=noise, family=family
+    )
     doubts = sample.screen()
     covariates = independent_covariates(sample.covariates, sample.treatment, "treatment")
     record = sample.record(structure.name, covariates, doubts)
@@ -125,6 +183,14 @@ def _derive(record: Record[RegressionSpec]) -> Record[RegressionSpec]:
     for anchor in from_data.anchors:
         solved, _ = anchor.solve(anchor.mix[:, :0])  # the inverse covariance times the design's columns, then y
         anchor_weights.append(solved[:, :-1] @ anchor.pulls(EFFECT)[0])
+    if not record.spec.is_gaussian:
+        posterior = contrasts(record.with_groups(posterior=posterior), *mean_outcomes(fit, result, b))
+        unit_weights = from_data.interpolation.mean(axis=0) @ anchor_weights
+        sd = np.median(from_data.sd[:, [EFFECT]], axis=0)
+        record = with_skewness(
+            record.with_groups(posterior=posterior), fit.model, fit.typical, unit_weights[:, None], sd
+        )
+        posterior = record.posterior
     terms = np.arange(len(loading))
     anchors = np.arange(len(result.anchors))
     stored = xr.Dataset(

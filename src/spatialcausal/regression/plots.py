@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from spatialcausal import plotting
 from spatialcausal.errors import InputError
 from spatialcausal.inference.comparison import Fits, named
+from spatialcausal.inference.marginal.outcome_scale import on_link_scale
 from spatialcausal.inference.record import flatten
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.regression import hidden, results, weights
@@ -19,7 +20,7 @@ _MOST_ROWS = 24
 def _effect_axis(idata: ArvizData, ratio: bool) -> tuple[str, float]:
     """Its label, and the value that means no effect."""
     spec = read_estimator(idata).spec
-    label = plotting.text(f"Effect of {spec.treatment} on {spec.outcome}")
+    label = plotting.text(f"Effect of {spec.treatment} on {on_link_scale(spec)}")
     if ratio:
         return f"{label}, as a ratio", 1.0
     return label, 0.0
@@ -109,7 +110,7 @@ def plot_bias_bound(idata: ArvizData, strength: float | None = None, *, ax: Axes
         bound = strength * bound
     ax.plot(table.index, bound, color=plotting.BLUE, label=f"bound, if one sd moves the outcome by {strength:.2g}")
     ax.axhline(estimate, color=plotting.ORANGE, linestyle="--", label="the estimate")
-    outcome = plotting.text(fit.spec.outcome)
+    outcome = plotting.text(on_link_scale(fit.spec))
     ax.set(yscale="log", xlabel="Moran's I of the unmeasured confounder", ylabel=f"Size of the bias in {outcome}")
     plotting.legend(ax)
     return ax

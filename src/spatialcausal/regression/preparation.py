@@ -8,6 +8,7 @@ import xarray as xr
 
 from spatialcausal.errors import InputError, warn
 from spatialcausal.gaussian.solvers.choice import require_room
+from spatialcausal.inference.marginal.outcome_columns import GAUSSIAN, OutcomeColumns, require_events
 from spatialcausal.inference.record import Record, index_variables
 from spatialcausal.inputs.formulas.covariates import Covariates
 from spatialcausal.inputs.formulas.parsing import ParsedFormula
@@ -23,7 +24,7 @@ from spatialcausal.regression.spec import RegressionSpec
 from spatialcausal.regression.structures import STRUCTURES, ErrorStructure
 
 
-def usable(formula: str, design: Design, noise: NoiseColumns = EVEN) -> Design:
+def usable(formula: str, design: Design, noise: NoiseColumns = EVEN, family: OutcomeColumns = GAUSSIAN) -> Design:
     """The design, without its places if those were guessed from a column that has another role."""
     if not isinstance(design, Design):
         raise InputError("design must be a spatialcausal.regression.Design.")
@@ -34,6 +35,7 @@ def usable(formula: str, design: Design, noise: NoiseColumns = EVEN) -> Design:
         *ParsedFormula(formula, table).outcome_columns,
         find_column(table, design._treatment_name),
         *noise.labels(table),
+        *family.labels(table),
     ]
     both = [label for label in labels if label in design._places.guessed]
     if both:
@@ -55,6 +57,7 @@ class Sample:
         structures: A regression's one, or those whose eigenvectors are to be balanced.
         every_level: Whether a category gets a column for its reference level too.
         noise: The columns that say how noisy each unit is.
+        family: The outcome's distribution.
     """
 
     def __init__(
@@ -65,18 +68,22 @@ class Sample:
         *,
         every_level: bool,
         noise: NoiseColumns = EVEN,
+        family: OutcomeColumns = GAUSSIAN,
     ) -> None:
+        family.refuse(weights=noise.weights, noise_by=noise.noise_by)
+        self._family = family
         self._formula = formula
         self._design = design
         self._structures = [each for each in STRUCTURES.values() if each in structures]  # in one fixed order
 
         name = design._treatment_name
-        roles = [*design._role_columns, name, *noise.labels(design._table)]
+        roles = [*design._role_columns, name, *noise.labels(design._table), *family.labels(design._table)]
         self._parsed = ParsedFormula(formula, design._table, roles=roles)
         outcome = self._parsed.outcome()
         rows = RowFilter(len(design._table))
         rows.drop(np.isnan(outcome), "with the outcome missing or infinite")
         rows.drop(~np.isfinite(design._treatment), f"with {name} missing or infinite")
+        family.drop_unusable(design._table, rows)
         for structure in self._structures:
             structure.drop_unusable(design, rows)
         cause = Treatment(name, design._treatment, design._binary)
@@ -94,7 +101,9 @@ class Sample:
         design = self._design
         name = design._treatment_name
         points = design._places.points if design._places else None
-        doubts = screen(self._parsed, self._rows, {name: design._treatment}, points)
+        doubts = screen(
+            self._parsed, self._rows, {name: design._treatment} | self._family.screened(design._table), points
+        )
         if np.ptp(self.treatment) == 0:
             raise InputError(f"{name} is {self.treatment[0]:g} for every usable unit, so there is nothing to compare.")
         require_moderate(self.treatment, name)
@@ -114,6 +123,8 @@ class Sample:
         for structure in self._structures:
             for name, values in structure.variables(design, keep).items():
                 data[name] = ("unit", values)
+        if self._family != GAUSSIAN and covariates.interacting.any():
+            data["slopes"] = ("unit", "interaction"), covariates.slopes
         data.update(self._noise.variables)
         data.update(index)
         data.update(graph)
@@ -136,7 +147,13 @@ class Sample:
             notes=[*graph_notes, *covariates.notes, *doubts, *self._noise.doubts],
             **self._noise.spec_fields,
         )
-        return Record.start(data, self.outcome, spec)
+        record = Record.start(data, self.outcome, spec)
+        if model not in STRUCTURES:  # weighting has no model of the outcome
+            return record
+        record = self._family.added_to(record, design._table, keep)
+        arms = {"that are treated": self.treatment == 1, "that are controls": self.treatment == 0}
+        require_events(record, arms if design._binary else {"that were used": np.full(len(self.outcome), True)})
+        return record
 
     def _places(self) -> Places | None:
         places = self._design._places

@@ -4,6 +4,7 @@ from functools import partial
 
 import pandas as pd
 
+from spatialcausal.inference.marginal import outcome_scale
 from spatialcausal.inference.marginal.coefficients import flat_prior_caveat
 from spatialcausal.inference.page import Page, Plot, Table, refuse_thorough
 from spatialcausal.inference.stack import ArvizData
@@ -26,18 +27,26 @@ def page(idata: ArvizData, *, thorough: bool = False) -> Page:
         summary=Table("Estimates", "Intervals are 95%, equal-tailed.", summary),
         plots=_plots(idata, fit),
         facts=_facts(fit),
-        tables=_tables(idata) if fit.spec.binary_treatment else [],
+        tables=_tables(idata, fit) if fit.spec.binary_treatment else [],
     )
 
 
 def _answer(fit: Estimator, summary: pd.DataFrame) -> list[str]:
     spec = fit.spec
     subject = spec.treatment if spec.binary_treatment else f"One more unit of {spec.treatment}"
-    answer = [f"{subject} changes {spec.outcome} by {interval(summary.loc['effect'])}."]
+    change = f"changes {outcome_scale.on_link_scale(spec)} by {interval(summary.loc['effect'])}"
+    answer = [f"{subject} {change}."]
+    if not spec.is_gaussian:
+        among = "among the treated" if spec.binary_treatment else "on average"
+        answer = [
+            f"{subject}, {among}, {outcome_scale.contrasts_in_words(spec, summary)}.",
+            f"On the model's own scale, it {change}.",
+            *outcome_scale.conditional_caveat(spec),
+        ]
     if spec.interactions:
         population = "the treated units" if spec.binary_treatment else "all units"
         answer.append(interactions(summary, spec.interactions, population))
-    if "ratio" in summary.index:
+    if "ratio" in summary.index and spec.is_gaussian:
         answer.append(
             f"For the treated units, it multiplies the mean of {spec.outcome} by "
             f"{interval(summary.loc['ratio'], 4)}. That ratio has a meaning only if the outcome counts from a true "
@@ -58,8 +67,10 @@ def _facts(fit: Estimator) -> dict[str, str]:
     return {"Model": fit.describe_model(), "Units": units, **fit.facts()}
 
 
-def _tables(idata: ArvizData) -> list[Table]:
-    caption = "The estimate is a difference between two weighted means of the outcome."
+def _tables(idata: ArvizData, fit: Estimator) -> list[Table]:
+    caption = (
+        f"The estimate is a difference between two weighted means of the {outcome_scale.weighted_values(fit.spec)}."
+    )
     tables = [Table("Weights", caption, weights.weight_summary(idata))]
     balance = weights.balance(idata)
     if len(balance):

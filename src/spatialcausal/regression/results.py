@@ -8,6 +8,7 @@ from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, require_count
 from spatialcausal.inference.comparison import Fits, comparison_table
 from spatialcausal.inference.marginal.hyperparameters import log_draws
+from spatialcausal.inference.marginal.outcome_scale import RATIO, contrast_rows, on_link_scale
 from spatialcausal.inference.marginal.pointwise import with_leave_one_out
 from spatialcausal.inference.record import flatten
 from spatialcausal.inference.stack import ArvizData
@@ -16,13 +17,14 @@ from spatialcausal.inputs.formulas.expressions import is_logarithm
 from spatialcausal.memory import require_memory
 from spatialcausal.progress import step
 from spatialcausal.regression.estimator import Estimator
-from spatialcausal.regression.linear import SpatialRegression
 from spatialcausal.regression.reading import read_estimator, read_regression, read_spatial_regression
 from spatialcausal.regression.spec import RegressionSpec
 
 
 def _ratio(fit: Estimator) -> Array | None:
     """Draws of E[Y(1) | Z = 1] / E[Y(0) | Z = 1], or None where that has no meaning."""
+    if not fit.spec.is_gaussian:
+        return fit.record.flat(RATIO).copy()
     if not fit.spec.binary_treatment or fit.record.outcome.min() < 0:
         return None
     if is_logarithm(fit.spec.outcome):  # a ratio of mean logarithms would depend on the outcome's units
@@ -37,6 +39,7 @@ def effect(idata: ArvizData, *, ratio: bool = False) -> xr.DataArray:
 
     For a regression, the ratio is the treated units' mean outcome over that mean less the effect on the treated.
     For that effect the treated get slopes of their own, so it is right when the effect varies with the covariates.
+    For a binary outcome or a count, the difference is in log odds or log rates, and the ratio is of risks or rates.
     """
     fit = read_estimator(idata)
     if not ratio:
@@ -57,6 +60,8 @@ def summary(idata: ArvizData, *, prob: float = 0.95) -> pd.DataFrame:
     `point_estimate` is the effect without resampling.
     """
     fit = read_estimator(idata)
+    if not fit.spec.is_gaussian:
+        return fit.summary(contrast_rows(fit.record, prob), prob)
     ratio = _ratio(fit)
     ratio_rows = {} if ratio is None else {"ratio": from_draws(ratio, prob)}
     return fit.summary(ratio_rows, prob)
@@ -72,7 +77,7 @@ def compare(fits: Fits, *, ratio: bool = False, prob: float = 0.95) -> pd.DataFr
         return from_draws(draws, prob) | {"prob_positive": float(np.mean(draws > 1))}
 
     def must_match(spec: RegressionSpec) -> dict[str, str]:
-        return {"outcome": spec.outcome, "treatment": spec.treatment}
+        return {"outcome": spec.outcome, "treatment": spec.treatment, "scale": on_link_scale(spec)}
 
     return comparison_table(fits, RegressionSpec, row, must_match)
 
@@ -87,31 +92,14 @@ def spatial_effect(idata: ArvizData, *, draws: int = 100, seed: int | None = Non
     record = fit.record.with_groups(posterior=posterior.isel(draw=picks))
     require_memory(32 * record.draw_count * len(record.outcome), "The spatial effect", "Lower draws.")
 
-    residuals = record.outcome - record.flat("intercept")[:, None] - np.outer(record.flat("effect"), fit.treatment)
-    if fit.covariates.size:
-        centred = fit.covariates - fit.covariates.mean(axis=0)
-        residuals -= record.flat("beta") @ centred.T
+    coefficients = fit.coefficients
+    b = np.linalg.solve(coefficients.loading.T, coefficients.draws(record).T).T
     effects = []
-    with step("Drawing the spatial effect", len(residuals)) as tick:
-        for log_theta, residual in zip(log_draws(record), residuals, strict=True):
-            effects.append(_draw_spatial_effect(fit, log_theta, residual[:, None], rng))
+    with step("Drawing the spatial effect", len(b)) as tick:
+        for log_theta, row in zip(log_draws(record), b, strict=True):
+            effects.append(fit.model.refitted(log_theta).fitted_signal(log_theta, row[None], rng))
             tick()
     return record.label(np.array(effects), "spatial_effect", unit=np.asarray(record.index))
-
-
-def _draw_spatial_effect(fit: SpatialRegression, log_theta: Array, residual: Array, rng: np.random.Generator) -> Array:
-    """A draw of u given the residual u + e, both n by 1: one from the prior, corrected by kriging what it misses.
-
-    With u₀ and e₀ from their priors, A = Var(u + e) / sigma_noise² and V = Var(e) / sigma_noise², it is
-    u₀ + (I − VA⁻¹)(residual − u₀ − e₀).
-    """
-    shape = fit.model.shape(0, log_theta)
-    noise_sd = np.exp(log_theta[-1])
-    spatial_sd = noise_sd * np.sqrt(shape[-1])
-    prior = spatial_sd * fit.covariance.simulate_field(shape, rng, 1)
-    variances = fit.covariance.noise_variances(shape)[:, None]
-    gap = residual - prior - rng.normal(0, noise_sd * np.sqrt(variances))
-    return prior + gap - variances * fit.covariance.factor(shape).solve(gap)
 
 
 def with_log_likelihood(idata: ArvizData) -> ArvizData:

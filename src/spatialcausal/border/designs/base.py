@@ -9,6 +9,7 @@ from spatialcausal.border.surfaces import BorderRecord, Surfaces
 from spatialcausal.gaussian.kernels import KERNELS
 from spatialcausal.inference.checks import Check, Checklist
 from spatialcausal.inference.marginal.coefficients import flat_prior_caveat
+from spatialcausal.inference.marginal.outcome_scale import family_facts
 from spatialcausal.inference.marginal.unit_noise import noise_facts
 from spatialcausal.inference.page import Page
 from spatialcausal.inference.stack import ArvizData
@@ -26,11 +27,11 @@ class BorderDesign(ABC):
 
     Attributes:
         monitored: The variables that `derive` adds whose convergence is checked.
-        reserved: All that it adds, apart from the coefficients.
+        estimands: All that it adds, apart from the coefficients.
     """
 
     monitored: tuple[str, ...] = ()
-    reserved: tuple[str, ...] = ()
+    estimands: tuple[str, ...] = ()
 
     def __init__(self, record: BorderRecord) -> None:
         self.record = record
@@ -82,5 +83,6 @@ def model_facts(surfaces: Surfaces) -> dict[str, str]:
         "Solver": spec.solver_in_words,
         "Calibrated test": spec.default_test,
         "Unit of length": surfaces.plane.unit,
+        **family_facts(spec),
         **noise_facts(surfaces.record),
     }

@@ -25,7 +25,9 @@ from spatialcausal.inference.checks import (
     fit_checks,
     mixing_columns,
 )
+from spatialcausal.inference.marginal import outcome_scale
 from spatialcausal.inference.marginal.predictive import predictive_check
+from spatialcausal.inference.marginal.working import residuals_of
 from spatialcausal.inference.page import Page, Plot, Table, refuse_thorough
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.summaries import hyperparameter_rows, summary_table
@@ -33,7 +35,7 @@ from spatialcausal.inference.wording import interval
 
 
 class ManyRegions(BorderDesign):
-    reserved = ("late",)
+    estimands = ("late",)
 
     @staticmethod
     def claims(spec: BorderSpec) -> bool:
@@ -48,6 +50,7 @@ class ManyRegions(BorderDesign):
 
     def summary(self, prob: float) -> pd.DataFrame:
         rows = {f"late[{name}]": row.to_dict() for name, row in pair_estimates(self.surfaces, prob).iterrows()}
+        rows |= outcome_scale.contrast_rows(self.record, prob)
         rows |= hyperparameter_rows(self.record, prob) | coefficient_rows(self.surfaces, prob)
         return mixing_columns(self.record, summary_table(rows))
 
@@ -57,8 +60,10 @@ class ManyRegions(BorderDesign):
         found = Checklist([*fit_checks(self.record), pairs_coverage_check(self.surfaces)])
         if self.spec.plain_covariates:
             found.attempt(COVARIATES, partial(pairs_covariate_check, self.surfaces))
-        found.run.append(predictive_check(self.surfaces.model.loo_residuals(self.surfaces.typical)[:, 0]))
+        found.run.append(predictive_check(residuals_of(self.record, self.surfaces.model, self.surfaces.typical)))
         for_one_border = [DENSITY, EVEN_NOISE, STRIP, PLACEBOS, PRIOR_SENSITIVITY]
+        if not self.spec.has_noise:
+            for_one_border.remove(EVEN_NOISE)
         if self.spec.own_priors:
             for_one_border.append(PRIOR_INFLUENCE)
         found.not_run |= dict.fromkeys(for_one_border, "It needs a fit of one border. Fit the pair with two_gp.")
@@ -88,6 +93,10 @@ class ManyRegions(BorderDesign):
             f"({clearest['p_holm']:.2g} after Holm's adjustment).",
             *(prior_caveats(self.spec) or which_to_believe(clearest)),
         ]
+        if not self.spec.is_gaussian:
+            in_words = outcome_scale.contrasts_in_words(self.spec, self.summary(0.95), f"[{clearest.name}]")
+            scale = outcome_scale.on_link_scale(self.spec)
+            sentences.append(f"That jump is in {scale}. On the outcome's own scale, that border {in_words}.")
         if self.spec.covariates:
             sentences.append("Each jump compares units whose covariates are equal.")
-        return sentences
+        return [*sentences, *outcome_scale.conditional_caveat(self.spec)]

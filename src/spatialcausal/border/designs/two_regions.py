@@ -26,8 +26,10 @@ from spatialcausal.border.spec import BorderSpec
 from spatialcausal.border.surfaces import BorderRecord
 from spatialcausal.errors import InputError, InputWarning
 from spatialcausal.inference.checks import PRIOR_SENSITIVITY, Check, Checklist, fit_checks, mixing_columns
+from spatialcausal.inference.marginal import outcome_scale
 from spatialcausal.inference.marginal.predictive import predictive_check
 from spatialcausal.inference.marginal.prior_influence import has_priors, sensitivity_check
+from spatialcausal.inference.marginal.working import residuals_of
 from spatialcausal.inference.page import Page, Plot, Table
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.summaries import hyperparameter_rows, summary_table
@@ -40,7 +42,7 @@ _SLOW_CHECKS: dict[str, Callable[[ArvizData], Check]] = {STRIP: strip_check, PLA
 
 class TwoRegions(BorderDesign):
     monitored = (_HEADLINE,)
-    reserved = ("cliff", "total_jump", *(f"late_{name}" for name in AVERAGES))
+    estimands = ("cliff", "total_jump", *(f"late_{name}" for name in AVERAGES))
 
     @staticmethod
     def claims(spec: BorderSpec) -> bool:
@@ -61,6 +63,7 @@ class TwoRegions(BorderDesign):
 
     def summary(self, prob: float) -> pd.DataFrame:
         rows = {f"late_{name}": average_row(self.border, name, prob) for name in AVERAGES}
+        rows |= outcome_scale.contrast_rows(self.record, prob)
         rows |= hyperparameter_rows(self.record, prob)
         if self.spec.covariates:
             rows["total_jump"] = total.total_jump_row(self.border, prob)
@@ -79,8 +82,10 @@ class TwoRegions(BorderDesign):
             found.attempt(
                 COVARIATES, partial(covariate_check, idata) if thorough else partial(quick_covariate_check, border)
             )
-        residuals = border.model.loo_residuals(border.typical)[:, 0]
-        found.run += [assumptions.noise_check(border, residuals), predictive_check(residuals)]
+        residuals = residuals_of(self.record, border.model, border.typical)
+        if self.spec.has_noise:
+            found.run.append(assumptions.noise_check(border, residuals))
+        found.run.append(predictive_check(residuals))
         if self.spec.constant_jump:
             found.run.append(assumptions.constant_jump_check(border))
         if self.spec.own_priors:
@@ -107,8 +112,16 @@ class TwoRegions(BorderDesign):
         row = summary.loc[_HEADLINE]
         treated, control = spec.labels
         held = " at equal covariates" if spec.covariates else ""
+        crossing = f"Crossing the border from {control} to {treated}"
+        jump = f"{outcome_scale.on_link_scale(spec)} jumps by {interval(row)}"
+        headline = [f"{crossing}, {jump}{held}."]
+        if not spec.is_gaussian:
+            headline = [
+                f"{crossing} {outcome_scale.contrasts_in_words(spec, summary)}{held and ',' + held}.",
+                f"On the model's own scale, which is that of all the jumps below, {jump}.",
+            ]
         sentences = [
-            f"Crossing the border from {control} to {treated}, {spec.outcome} jumps by {interval(row)}{held}.",
+            *headline,
             *(prior_caveats(spec) or which_to_believe(row)),
             f"The calibrated test of no jump gives p = {row['p_value']:.2g}, and at the 5% level accepts jumps from "
             f"{number(row['calibrated_lower'])} to {number(row['calibrated_upper'])}. The posterior probability that "
@@ -126,11 +139,11 @@ class TwoRegions(BorderDesign):
             sentences.append(total.in_words(summary.loc["total_jump"]))
         else:
             sentences.append("It is the effect of everything that changes at this border.")
-        return sentences
+        return [*sentences, *outcome_scale.conditional_caveat(spec)]
 
     def _plots(self, idata: ArvizData) -> list[Plot]:
         data = Plot("The data", "Each mark is a unit, coloured by its outcome.", partial(plots.plot_map, idata))
-        caption = "The estimate is the sum of the outcomes times these weights."
+        caption = f"The estimate is the sum of the {outcome_scale.weighted_values(self.spec)} times these weights."
         weights = Plot("Which units count", caption, partial(plots.plot_unit_weights, idata))
         if self.spec.constant_jump:
             return [data, weights]

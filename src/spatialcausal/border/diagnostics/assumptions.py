@@ -53,7 +53,7 @@ def noise_check(border: OneBorder, residuals: Array) -> Check:
     spec = border.spec
     remedy = "Report the robust calibrated interval, which allows for it. "
     remedy += noise_remedy(spec, None if spec.separate else SIDE)
-    if not spec.separate and spec.noise_by is None:
+    if not spec.separate and spec.noise_by is None and (spec.is_gaussian or not spec.constant_jump):
         remedy += " If the sides' surfaces differ too, use separate=True (--separate)."
     return even_noise_check(
         residuals, shares, mixture_moments(late.estimate, late.estimate_sd)[1], border.sides, remedy

@@ -8,6 +8,7 @@ from spatialcausal.arrays import Array
 from spatialcausal.border.estimands.calibration import p_value
 from spatialcausal.border.one_border import OneBorder
 from spatialcausal.errors import InputError, require_positive
+from spatialcausal.inference.marginal.working import SIZE, rates
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.summaries import from_moments
 
@@ -17,11 +18,11 @@ def projected_1d(idata: ArvizData, *, bandwidth: float | None = None, prob: floa
 
     It ignores the covariates and where along the border a unit is, which can bias it. The default `bandwidth`
     is that of Imbens and Kalyanaraman (2012), which counts all units alike. Under `weights` or `noise_by`, the two
-    lines weight each unit by its precision too.
+    lines weight each unit by its precision too. For a binary outcome or a count, the jump is in the risk or rate.
     """
     border = OneBorder.read(idata)
     weights, residuals, bandwidth = _local_lines(border, bandwidth)
-    mean = np.array([weights @ border.record.outcome])
+    mean = np.array([weights @ rates(border.record)])
     sd = np.array([np.linalg.norm(weights * residuals)])
     row = from_moments(mean, sd, prob) | {"p_value": p_value(mean, sd), "bandwidth": bandwidth}
     return pd.Series(row, name="projected_1d").drop("prob_positive")
@@ -41,11 +42,13 @@ def _local_lines(border: OneBorder, bandwidth: float | None) -> tuple[Array, Arr
     The first row of that matrix weights the outcomes into the value at the border.
     """
     distance = border.away
-    y = border.record.outcome
+    y = rates(border.record)
     if bandwidth is None:
         bandwidth = plug_in_bandwidth(distance, border.treated, y)
     require_positive("bandwidth", bandwidth)
-    variances = border.noise_variances(border.typical)
+    variances = (
+        border.noise_variances(border.typical) if border.spec.is_gaussian else 1 / border.record.data[SIZE].values
+    )
     weights = np.zeros(len(y))
     residuals = np.zeros(len(y))
     for sign, side in ((1, border.treated), (-1, ~border.treated)):

@@ -45,7 +45,7 @@ def sharp_test(
         seed: For the simulations. The default is derived from the fit's.
     """
     require_choice("statistic", statistic, ("chi_squared", "likelihood"))
-    border = OneBorder.read(idata)
+    border = OneBorder.read(idata).linearised
     warn_of_flat_prior(border.spec, "Tests of the cliff")
     if statistic == "chi_squared":
         return _test(border, partial(_cliff_statistics, centred=False), simulations, seed, statistic)
@@ -60,7 +60,7 @@ def constancy_test(idata: ArvizData, *, simulations: int = 5000, seed: int | Non
 
     The statistic is the chi-squared one, after taking away the inverse-variance average.
     """
-    border = OneBorder.read(idata)
+    border = OneBorder.read(idata).linearised
     warn_of_flat_prior(border.spec, "Tests of the cliff")
     if border.spec.constant_jump or len(border.sentinels) < 2:
         raise InputError("To test whether the jump is constant, fit two_gp with several sentinels.")

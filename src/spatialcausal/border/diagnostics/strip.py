@@ -35,7 +35,7 @@ def strip_check(idata: ArvizData, average: AverageLike = DEFAULT_AVERAGE, *, wid
     reduced = border.variant(outside)
     require_spread(reduced)
 
-    whole = late_given(border, border.typical[None], weights)
+    whole = late_given(border.linearised, border.typical[None], weights)
     rest = late_given(reduced, border.typical[None], weights)
     table = pd.DataFrame(
         [(len(late.unit_weights), late.mean[0], late.sd[0]) for late in (whole, rest)],

@@ -10,13 +10,15 @@ from spatialcausal.arrays import Array
 from spatialcausal.border.coefficients import pins_of
 from spatialcausal.border.estimands.calibration import summary_row
 from spatialcausal.border.estimands.coefficient_rows import with_coefficients
-from spatialcausal.border.estimands.lates import GROUP, as_dataset, from_dataset, lates_from
+from spatialcausal.border.estimands.lates import GROUP, as_dataset, from_dataset, lates_from, with_skewness_of
+from spatialcausal.border.estimands.outcome_scale import PairLevels
 from spatialcausal.border.estimands.weights import least_variance
 from spatialcausal.border.one_border import OneBorder
 from spatialcausal.border.spec import BorderSpec
 from spatialcausal.border.surfaces import BorderRecord, Contrast, Surfaces, model_of
 from spatialcausal.errors import InputError
 from spatialcausal.gaussian.conditioning.conditional import condition
+from spatialcausal.inference.marginal import outcome_scale
 from spatialcausal.inference.marginal.approximations import with_effect_errors
 from spatialcausal.inference.marginal.hyperparameters import log_draws
 from spatialcausal.inference.record import Record
@@ -35,15 +37,27 @@ def with_pairs(surfaces: Surfaces) -> BorderRecord:
         for line, own, pair in zip(surfaces.borders, weights, spec.pairs, strict=True)
     ]
     target = surfaces.jumps(contrasts)
+    risks = None if spec.is_gaussian else PairLevels(surfaces)
+    if risks is not None:
+        target = target.beside(risks.target)
+    jumps = np.eye(target.loading.shape[1], len(contrasts))  # takes the target to the averages
+
     thetas = log_draws(surfaces.record)
     pins = pins_of(surfaces)
-    result = condition(surfaces.model, thetas, target, pins=pins)
-    record = with_effect_errors(surfaces.record, model_of, target, result)
-    stored = as_dataset(record, lates_from(surfaces, thetas, result, spec.pairs, pins), "pair", spec.pair_names)
-    posterior = result.given(pins)
+    joint = condition(surfaces.model, thetas, target, lambda result: result.combine(jumps), pins)
+    averages = joint.combine(jumps)
+    record = with_effect_errors(surfaces.record, model_of, target, averages)
+    lates = lates_from(surfaces, thetas, averages, spec.pairs, pins)
+    record = with_skewness_of(record, surfaces, lates)
+    stored = as_dataset(record, lates, "pair", spec.pair_names)
+    posterior = joint.given(pins)
     draws, b = posterior.sample_with_coefficients(record.rng(1))
     record = with_coefficients(record.with_groups(**{GROUP: stored}), surfaces, posterior, b)
-    return record.with_groups(posterior=record.posterior.assign(late=record.label(draws, "late", pair=spec.pair_names)))
+    if risks is not None:
+        means = risks.mean_outcomes(draws[:, len(contrasts) :], b)
+        record = record.with_groups(posterior=outcome_scale.contrasts(record, *means, pair=spec.pair_names))
+    late = record.label(draws @ jumps, "late", pair=spec.pair_names)
+    return record.with_groups(posterior=record.posterior.assign(late=late))
 
 
 def _precise_weights(task: tuple[BorderRecord, Array]) -> Array:

@@ -126,7 +126,9 @@ def calibrated_test(
     estimate = late.estimate.mean()
     if method == "bootstrap":
         require_count("simulations", simulations, 100)
-        simulated, p = _bootstrap(border, weights_of(border, average), simulations, border.record.rng(3, seed))
+        simulated, p = _bootstrap(
+            border.linearised, weights_of(border, average), simulations, border.record.rng(3, seed)
+        )
         null_sd = simulated.std()
         reach = np.quantile(np.abs(simulated), prob)
         lower, upper = estimate - reach, estimate + reach

@@ -7,21 +7,24 @@ from scipy import linalg
 
 from spatialcausal.arrays import Array
 from spatialcausal.border.coefficients import pins_of
-from spatialcausal.border.estimands.averages import AVERAGES, Average, OnSentinels
+from spatialcausal.border.estimands.averages import AVERAGES, DEFAULT_AVERAGE, Average, OnSentinels
 from spatialcausal.border.estimands.coefficient_rows import with_coefficients
-from spatialcausal.border.estimands.lates import GROUP, as_dataset, lates_from
+from spatialcausal.border.estimands.lates import GROUP, as_dataset, lates_from, with_skewness_of
+from spatialcausal.border.estimands.outcome_scale import mean_outcome, near_covariates, positive_weights
 from spatialcausal.border.estimands.weights import Weights, default_reach
 from spatialcausal.border.one_border import OneBorder
 from spatialcausal.border.surfaces import BorderRecord, model_of
 from spatialcausal.gaussian.conditioning.conditional import Conditional, condition
 from spatialcausal.inference.marginal.approximations import with_effect_errors
 from spatialcausal.inference.marginal.hyperparameters import log_draws
+from spatialcausal.inference.marginal.outcome_scale import contrasts
 
 
 class StandardAverages:
     """One `target` that serves every average.
 
     It is the cliff at each of the r sentinels, followed by the q averages whose points lie between the sentinels.
+    For a binary outcome or a count, the control side's level at each sentinel comes last.
     """
 
     def __init__(self, border: OneBorder) -> None:
@@ -32,6 +35,11 @@ class StandardAverages:
         distances = np.concatenate([border.sentinels, *(weights.distances for weights in between)])
         basis = linalg.block_diag(np.eye(self._count), *(weights.values[:, None] for weights in between))
         self.target = border.jumps([border.contrast(distances, basis)])
+        if not border.spec.is_gaussian:
+            levels = border.levels(
+                border.line.at(border.sentinels), np.ones(self._count, dtype=int), np.eye(self._count)
+            )
+            self.target = self.target.beside(levels)
 
     def weights(self, joint: Conditional) -> dict[str, Weights]:
         """Each average's final weights, given the target's posterior."""
@@ -43,8 +51,8 @@ class StandardAverages:
         return final
 
     def mixture(self, joint: Conditional) -> Array:
-        """The matrix that takes the target to the averages: r + q rows, and a column for each average."""
-        matrix = np.zeros((self._count + len(self._between), len(AVERAGES)))
+        """The matrix that takes the target to the averages, with a column for each."""
+        matrix = np.zeros((self.target.loading.shape[1], len(AVERAGES)))
         for column, (name, weights) in enumerate(self.weights(joint).items()):
             if name in self._between:
                 matrix[self._count + self._between.index(name), column] = 1
@@ -71,7 +79,9 @@ def with_cliff(border: OneBorder) -> BorderRecord:
     record = with_effect_errors(border.record, model_of, standard.target, averages)
 
     supports = list(standard.weights(joint).values())
-    stored = as_dataset(record, lates_from(border, thetas, averages, pins=pins), "average", list(AVERAGES)).assign(
+    lates = lates_from(border, thetas, averages, pins=pins)
+    record = with_skewness_of(record, border, [lates[list(AVERAGES).index(DEFAULT_AVERAGE)]])
+    stored = as_dataset(record, lates, "average", list(AVERAGES)).assign(
         cliff_mean=record.label(cliff.mean, "cliff_mean", sentinel=sentinel),
         cliff_sd=record.label(cliff.pooled_sd(), "cliff_sd", sentinel=sentinel),
         support_distance=("support", np.concatenate([weights.distances for weights in supports])),
@@ -84,4 +94,11 @@ def with_cliff(border: OneBorder) -> BorderRecord:
     added = {f"late_{name}": record.label(x, name) for name, x in zip(AVERAGES, (draws @ mixture).T, strict=True)}
     added["cliff"] = record.label(draws[:, sentinel], "cliff", sentinel=sentinel)
     record = record.with_groups(posterior=record.posterior.assign(added))
+    if not border.spec.is_gaussian:
+        weights = positive_weights(joint.mean_covariance()[: len(sentinel), : len(sentinel)])
+        control = draws[:, -len(sentinel) :]
+        covariates = near_covariates(border)
+        sides = enumerate([control + draws[:, sentinel], control])
+        means = [mean_outcome(border, side, levels, weights, covariates, b) for side, levels in sides]
+        record = record.with_groups(posterior=contrasts(record, *means))
     return record.with_spec(replace(record.spec, within=default_reach(border)))

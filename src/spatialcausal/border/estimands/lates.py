@@ -18,6 +18,7 @@ from spatialcausal.errors import ConvergenceWarning, warn
 from spatialcausal.gaussian.conditioning.conditional import TOLERANCE, Conditional, condition
 from spatialcausal.gaussian.conditioning.pins import Pins
 from spatialcausal.inference.marginal.hyperparameters import log_draws
+from spatialcausal.inference.marginal.working import with_skewness
 from spatialcausal.inference.record import flatten
 from spatialcausal.progress import step
 
@@ -64,6 +65,13 @@ def lates_from(
     posterior = result.given(pins)
     fields = [posterior.mean, posterior.sd, result.mean, result.sd, under_null, robust, weights]
     return [Late(*(field[:, j] for field in fields)) for j in range(weights.shape[1])]
+
+
+def with_skewness_of(record: BorderRecord, surfaces: Surfaces, lates: Sequence[Late]) -> BorderRecord:
+    """Note how far from normal these averages are, if they come from working outcomes."""
+    weights = np.transpose([late.unit_weights for late in lates])
+    sds = np.array([np.median(late.estimate_sd) for late in lates])
+    return with_skewness(record, surfaces.model, surfaces.typical, weights, sds)
 
 
 def conditional_for(border: OneBorder, draws: Array, weights: Weights, pins: Pins | None = None) -> Conditional:

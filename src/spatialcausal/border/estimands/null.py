@@ -9,6 +9,7 @@ from spatialcausal.border.spec import RegionPair
 from spatialcausal.border.surfaces import Surfaces
 from spatialcausal.gaussian.conditioning.conditional import Conditional
 from spatialcausal.gaussian.conditioning.one_draw import Anchor
+from spatialcausal.gaussian.model import LinearModel
 from spatialcausal.gaussian.solvers.sites import indicators
 
 
@@ -18,7 +19,7 @@ def null_covariance(surfaces: Surfaces, log_theta: Array, weights: Array) -> Arr
     Σ₀ = Cov(errors) + σ²ₘ11ᵀ + σ²ᵦXXᵀ, for one surface, one intercept and the covariates X.
     """
     every_column = np.arange(weights.shape[1])
-    (of_errors,) = _error_grams(surfaces, log_theta, weights, [((0, 1), every_column)])
+    (of_errors,) = _error_grams(surfaces, surfaces.model, log_theta, weights, [((0, 1), every_column)])
     intercept_variance, coefficient_variances = _prior_variances(surfaces, log_theta)
     totals = weights.sum(axis=0)
     imbalance = weights.T @ surfaces.model.design[:, surfaces.model.fixed_count :]
@@ -42,7 +43,7 @@ def null_sd(surfaces: Surfaces, draws: Array, lates: Conditional, pairs: Sequenc
     def log_variances(anchor: Anchor) -> Array:
         basis = np.hstack([anchor.kriging, anchor.solved_design])
         sums = np.column_stack([basis.sum(axis=0), basis.T @ model.design[:, model.fixed_count :]])  # Bᵀ[1, X]
-        grams = _error_grams(surfaces, anchor.log_theta, basis, groups)
+        grams = _error_grams(surfaces, anchor.model, anchor.log_theta, basis, groups)
         variances = np.empty((len(draws), count))
         for (pair, columns), gram in zip(groups, grams, strict=True):
             for j in averages_at[pair]:
@@ -88,9 +89,9 @@ def robust_sd(
 
 
 def _error_grams(
-    surfaces: Surfaces, log_theta: Array, basis: Array, groups: Sequence[tuple[RegionPair, Array]]
+    surfaces: Surfaces, model: LinearModel, log_theta: Array, basis: Array, groups: Sequence[tuple[RegionPair, Array]]
 ) -> Iterator[Array]:
-    """For each pair of regions and its columns V of `basis`, VᵀΣV, with Σ as if that pair had one surface."""
+    """For each pair of regions and its columns V of `basis`, VᵀΣV, with the `model`'s noise and one surface."""
     unit_shape = np.array([surfaces.parameter(log_theta, "lengthscale"), 1.0])
     spatial_variance = surfaces.parameter(log_theta, "sigma_spatial") ** 2
 
@@ -99,7 +100,7 @@ def _error_grams(
         own = columns if len(rows) == len(columns) else columns[rows]
         return spatial_variance * field.gram(unit_shape, own)
 
-    of_noise = basis.T * surfaces.noise_variances(log_theta) @ basis
+    of_noise = basis.T * model.noise_variances(log_theta) @ basis
     if surfaces.cluster is not None:
         totals = indicators(surfaces.cluster).T @ basis
         of_noise += surfaces.parameter(log_theta, "sigma_cluster") ** 2 * totals.T @ totals

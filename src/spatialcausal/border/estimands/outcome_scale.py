@@ -1,7 +1,7 @@
 """The jump in a risk or a rate: each side's mean outcome along the border, for the units that live near it."""
 
 import numpy as np
-from scipy import optimize
+from scipy import linalg, optimize
 
 from spatialcausal.arrays import Array
 from spatialcausal.border.estimands.weights import regularised
@@ -9,6 +9,7 @@ from spatialcausal.border.one_border import OneBorder
 from spatialcausal.border.sides.at_the_border import near_border
 from spatialcausal.border.surfaces import Surfaces
 from spatialcausal.gaussian.algebra.roots import symmetric_root
+from spatialcausal.gaussian.conditioning.conditional import condition
 from spatialcausal.inference.marginal.working import link_of
 from spatialcausal.latent.working import UNIT_EFFECT
 
@@ -60,6 +61,53 @@ def mean_outcome(
         means = link.over_normal(levels[:, used] + (beta @ centre)[:, None], (variance + within)[:, None])
         total += means @ weights[used] * len(rows) / len(covariates)
     return total
+
+
+class PairLevels:
+    """The same for each border of many regions, whose `target` could not hold every sentinel.
+
+    It holds each side's average level along each border, and the level's variation about that is taken to be normal.
+    """
+
+    def __init__(self, surfaces: Surfaces) -> None:
+        self._surfaces = surfaces
+        self._covariates = []
+        self._spreads = []
+        places, regions, weights = [], [], []
+        for index, pair in enumerate(surfaces.spec.pairs):
+            border = OneBorder(surfaces.pair(index))
+            own_weights, spreads = _along_border(border, surfaces.typical)
+            self._covariates.append(near_covariates(border))
+            self._spreads += spreads
+            for region in pair:
+                places.append(border.line.at(border.sentinels))
+                regions.append(np.full(len(border.sentinels), region))
+                weights.append(own_weights[:, None])
+        self.target = surfaces.levels(np.vstack(places), np.concatenate(regions), linalg.block_diag(*weights))
+
+    def mean_outcomes(self, levels: Array, b: Array) -> tuple[Array, Array]:
+        """From d draws of the target and of b, those of the first region of each border and of the second."""
+        means = np.empty(levels.shape)
+        for column, region in enumerate(np.ravel(self._surfaces.spec.pairs)):
+            covariates = self._covariates[column // 2]
+            means[:, column] = mean_outcome(
+                self._surfaces, region, levels[:, [column]], np.ones(1), covariates, b, self._spreads[column]
+            )
+        return means[:, ::2], means[:, 1::2]
+
+
+def _along_border(border: OneBorder, log_theta: Array) -> tuple[Array, list[float]]:
+    """The `positive_weights` w, and for each side the posterior mean of Σ wᵣ(levelᵣ − Σ w·level)²."""
+    count = len(border.sentinels)
+    places = np.tile(border.line.at(border.sentinels), (2, 1))
+    both = condition(border.model, log_theta[None], border.levels(places, np.repeat([0, 1], count), np.eye(2 * count)))
+    treated, control = np.split(np.eye(2 * count), 2, axis=1)
+    weights = positive_weights(both.combine(treated - control).mean_covariance())
+    spreads = []
+    for side in (treated, control):
+        departures = both.combine(side - (side @ weights)[:, None])
+        spreads.append(weights @ (departures.mean[0] ** 2 + departures.mean_covariance().diagonal()))
+    return weights, spreads
 
 
 def _squared(surfaces: Surfaces, name: str, region: int) -> Array | float:

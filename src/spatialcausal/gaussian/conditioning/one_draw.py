@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import linalg
 
 from spatialcausal.arrays import Array
 from spatialcausal.gaussian.algebra.roots import symmetric_root
@@ -25,6 +26,20 @@ class Target:
 
     loading: Array  # k by m
     readings: Sequence[Readings] | None = None
+
+    def beside(self, other: "Target") -> "Target":
+        """These quantities and then the other's, which must read the surfaces."""
+        assert other.readings is not None
+        none = Readings(np.empty((0, 2)), np.empty(0, dtype=int), np.empty((0, self.loading.shape[1])))
+        readings = [
+            Readings(
+                places=np.vstack([first.places, second.places]),
+                surface=np.append(first.surface, second.surface),
+                weights=linalg.block_diag(first.weights, second.weights),
+            )
+            for first, second in zip(self.readings or [none] * len(other.readings), other.readings, strict=True)
+        ]
+        return Target(np.hstack([self.loading, other.loading]), readings)
 
 
 @dataclass(frozen=True)

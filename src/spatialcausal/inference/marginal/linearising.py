@@ -72,7 +72,7 @@ def tabulated(model: LinearModel, coefficients: Coefficients, centres: Array, sp
 def with_working_errors(
     record: Record[MarginalSpecT], sampled: TabulatedLikelihood, coefficients: Coefficients
 ) -> Record[MarginalSpecT]:
-    """Note the error of the likelihood that was `sampled`, and how far the user's priors took it from where it holds."""
+    """Note the error of the `sampled` likelihood, and how far the user's priors took it from where it holds."""
     if not isinstance(sampled, LatentLikelihood):
         return record
     record = record.with_error(PROPAGATION, sampled.correction_error, TOLERANCE)

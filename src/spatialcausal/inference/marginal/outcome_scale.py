@@ -48,6 +48,11 @@ def contrasts_in_words(spec: MarginalSpec, summary: pd.DataFrame, label: str = "
     )
 
 
+def weighted_values(spec: MarginalSpec) -> str:
+    """What unit weights multiply."""
+    return "outcomes" if spec.is_gaussian else "working outcomes (each outcome, carried to the link scale)"
+
+
 def conditional_caveat(spec: MarginalSpec) -> list[str]:
     if spec.is_gaussian or link_of(spec).is_collapsible:
         return []

@@ -21,6 +21,7 @@ from spatialcausal.gaussian.conditioning.pins import Pins
 from spatialcausal.gaussian.model import LinearModel
 from spatialcausal.inference.marginal.approximations import MarginalSpecT, finer
 from spatialcausal.inference.marginal.hyperparameters import log_draws
+from spatialcausal.inference.marginal.outcome_scale import on_link_scale
 from spatialcausal.inference.record import Record
 from spatialcausal.inputs.geometry.coordinates import locate
 from spatialcausal.inputs.geometry.plane import Plane
@@ -103,7 +104,7 @@ class PotentialOutcomes(Generic[MarginalSpecT]):
         chunks = np.array_split(cells, 1 + len(cells) // _PLACES_AT_ONCE)
         means[inside] = np.concatenate([self._typical_means(chunk)[quantity][0] for chunk in chunks])
 
-        outcome = self.record.spec.outcome
+        outcome = on_link_scale(self.record.spec).removeprefix("the ")
         labels = {
             "treated": f"{outcome} if treated",
             "control": f"{outcome} if not treated",

@@ -22,7 +22,7 @@ from spatialcausal.gaussian.likelihood.tabulated import TabulatedLikelihood
 from spatialcausal.gaussian.model import LinearModel
 from spatialcausal.inference.checks import PROPAGATION
 from spatialcausal.inference.interventions import held_values, with_held
-from spatialcausal.inference.marginal import linearising
+from spatialcausal.inference.marginal import linearising, outcome_scale
 from spatialcausal.inference.marginal.approximations import MarginalSpecT, finer, solver_fell_short
 from spatialcausal.inference.marginal.coefficients import Coefficients, sampled_positions
 from spatialcausal.inference.marginal.hyperparameters import LogNormal, log_draws
@@ -76,7 +76,7 @@ class MarginalRecipe(Recipe[MarginalSpecT]):
     ) -> None:
         super().__init__(record)
         self.likelihood = likelihood
-        self.reserved = question.reserved
+        self.reserved = question.reserved if record.spec.is_gaussian else (*question.reserved, *outcome_scale.NAMES)
         self._question = question
         self._coefficients = question.coefficients
         self._variables = variables

@@ -76,6 +76,8 @@ def noise_facts(record: Record[MarginalSpec]) -> dict[str, str]:
 
 def noise_remedy(spec: MarginalSpec, arms: str | None) -> str:
     """How to model uneven noise. `arms` is the `noise_by` that gives each arm its own sd, if one could be added."""
+    if not spec.is_gaussian:
+        return "Look for a covariate that the noisier units have in common, or fit another family of counts."
     if spec.weights is None:
         weights = "If some units are more precise, as the means of larger groups are, pass weights (--weights)."
     else:
