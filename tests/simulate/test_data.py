@@ -64,6 +64,45 @@ def test_each_family_has_its_mean_and_variance(options, moments):
     assert np.polyfit(data["covariate"], data["exposure"], 1)[0] == pytest.approx(3, abs=0.15)
 
 
+def log_normal_counts(eta):
+    """A Poisson count's mean and variance, with an expected count of 20 and a unit effect of sd 0.3."""
+    mean = 20 * np.exp(eta + 0.3**2 / 2)
+    return mean, mean + mean**2 * np.expm1(0.3**2)
+
+
+def logit_normal_successes(eta):
+    """The same for successes in 30 trials."""
+    nodes, masses = special.roots_hermitenorm(30)
+    chance, masses = special.expit(eta[:, None] + 0.3 * nodes), masses / masses.sum()
+    mean = 30 * chance @ masses
+    return mean, mean + 30 * 29 * chance**2 @ masses - mean**2
+
+
+@pytest.mark.parametrize("simulator", [simulate.border_data, simulate.regression_data])
+@pytest.mark.parametrize(
+    ("options", "moments"),
+    [
+        ({"family": "poisson", "expected": 20}, log_normal_counts),
+        ({"family": "binomial", "trials": 30}, logit_normal_successes),
+        # These two have no unit effect, however large its sd.
+        ({"family": "binomial", "sigma_noise": 5}, lambda eta: (special.expit(eta), 0.5 / (1 + np.cosh(eta)))),
+        (
+            {"family": "negative_binomial", "expected": 20, "overdispersion": 0.4, "sigma_noise": 5},
+            lambda eta: (20 * np.exp(eta), 20 * np.exp(eta) + (8 * np.exp(eta)) ** 2),
+        ),
+    ],
+)
+def test_borders_and_regressions_have_each_family_s_mean_and_variance(simulator, options, moments):
+    points = np.repeat(np.random.default_rng(1).uniform(0, 1000, (100, 2)), 200, axis=0)
+    data = simulator(points, effect=0.7, baseline=-1, sigma_spatial=0.5, seed=1, **options)
+    spatial = data["true_surface" if "true_surface" in data else "true_confounder"]
+    mean, variance = moments((data.eval("-1 + 0.7 * treated + 0.5 * covariate") + spatial).to_numpy())
+    pearson = (data["outcome"] - mean) / np.sqrt(variance)
+    assert [pearson.mean(), pearson.std()] == pytest.approx([0, 1], abs=0.03)
+    size = "trials" if options["family"] == "binomial" else "expected"
+    assert (data[size] == options.get(size, 1)).all()
+
+
 def test_a_curved_effect_reports_its_slope():
     data = simulate.confounding_data(50, effect=np.sin, beta=0, family="gaussian", sigma_noise=0, seed=1)
     assert np.allclose(data["true_effect"], np.cos(data["exposure"]))
@@ -91,6 +130,9 @@ def test_a_seed_repeats_and_your_own_map_is_kept(simulator):
         (lambda: simulate.border_data(border=shapely.LineString([(500, 0), (500, 1000)])), "x always grows"),
         (lambda: simulate.border_data(effect=lambda x, y: x[:3]), "one for each"),
         (lambda: simulate.border_data(effect=np.nan), "missing or infinite"),
+        (lambda: simulate.border_data(family="logistic"), "family"),
+        (lambda: simulate.border_data(trials=5), "no use for trials"),
+        (lambda: simulate.regression_data(family="poisson", expected=0), "greater than 0"),
         (lambda: simulate.regression_data(sigma_noise=-1), "sigma_noise"),
         (lambda: simulate.regression_data(lengthscale=0), "lengthscale"),
         (lambda: simulate.regression_data(kernel="cubic"), "kernel"),

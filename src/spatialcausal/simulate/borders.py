@@ -5,12 +5,14 @@ from functools import partial
 import geopandas as gpd
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError
 from spatialcausal.gaussian.kernels import DEFAULT_KERNEL
 from spatialcausal.simulate.arguments import OverSpace, Seed, at_points, generator, require_numbers
 from spatialcausal.simulate.maps import SIDE, Locations, located
+from spatialcausal.simulate.outcomes import Outcomes
 from spatialcausal.simulate.surfaces import surface
 
 BORDER = shapely.LineString([(0, SIDE / 2), (SIDE, SIDE / 2)])
@@ -29,6 +31,10 @@ def border_data(
     lengthscale: float = 200.0,
     sigma_spatial: float = 0.5,
     sigma_noise: float = 0.3,
+    family: str = "gaussian",
+    expected: ArrayLike | None = None,
+    trials: ArrayLike | None = None,
+    overdispersion: float = 0.3,
     seed: Seed = None,
 ) -> gpd.GeoDataFrame:
     """outcome = baseline + effect·treated + beta·covariate + surface + noise.
@@ -47,17 +53,24 @@ def border_data(
         kernel: "matern12", "matern32", "matern52", "se" or "rational_quadratic".
         lengthscale: The surface's, in the units of the coordinates.
         sigma_spatial: The surface's sd.
-        sigma_noise: The noise's sd.
+        sigma_noise: The noise's sd. A 0/1 or negative binomial outcome has no noise of this kind.
+        family: "gaussian", "binomial", "poisson" or "negative_binomial". For all but the first, the equation and
+            the truth are on the logit or log scale.
+        expected: For counts, the expected count: one number, or one for each unit. The default is 1.
+        trials: For the binomial family, the number of trials, likewise.
+        overdispersion: For the negative binomial family, whose variance is μ + (overdispersion·μ)².
         seed: A number for repeatable results, or a NumPy Generator to draw from.
 
     Returns:
-        `outcome`, `treated` and `covariate`, with the truth: `true_effect`, what treatment would add at each
-        unit's place, and `true_surface`, the surface without treatment.
+        `outcome`, `treated`, `covariate` and, where the family has one, `expected` or `trials`. The truth is in
+        `true_effect`, what treatment would add at each unit's place, and `true_surface`, the surface without it.
     """
     require_numbers(beta=beta)
-    require_numbers(0, sigma_noise=sigma_noise)
     rng = generator(seed)
     table, points = located(units, rng)
+    outcomes = Outcomes(
+        family, len(points), expected=expected, trials=trials, sigma_noise=sigma_noise, overdispersion=overdispersion
+    )
     treated = _treated(border, points)
     jump = at_points("effect", effect, points)
     draw_surface = partial(
@@ -67,12 +80,13 @@ def border_data(
     if not shared_surface:
         jump += draw_surface() - untreated_surface
     spatial_mean = at_points("baseline", baseline, points) + np.where(treated, jump, 0.0) + untreated_surface
-    outcome = rng.normal(spatial_mean, sigma_noise)
+    noisy = outcomes.with_noise(spatial_mean, rng)
     covariate = rng.normal(size=len(points))
     return table.assign(
-        outcome=outcome + beta * covariate,
+        outcome=outcomes.given_noise(noisy + beta * covariate, rng),
         treated=treated.astype(int),
         covariate=covariate,
+        **outcomes.columns,
         true_effect=jump,
         true_surface=untreated_surface,
     )

@@ -3,16 +3,14 @@
 from collections.abc import Callable
 
 import geopandas as gpd
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from spatialcausal.arrays import Array
-from spatialcausal.errors import InputError, require_choice
-from spatialcausal.families import FAMILIES, Family
 from spatialcausal.simulate.arguments import Seed, generator, per_unit, require_numbers, unit_count
 from spatialcausal.simulate.autoregression import Areas, adjacency_of, car_fields
 from spatialcausal.simulate.maps import areas, geometry_only
+from spatialcausal.simulate.outcomes import Outcomes
 
 
 def confounding_data(
@@ -63,51 +61,34 @@ def confounding_data(
         `outcome`, `exposure`, `covariate` and, where the family has one, `expected` or `trials`. The truth is in
         `true_confounder` and `true_effect`, the slope at each area's exposure. With polygons it is a GeoDataFrame.
     """
-    require_choice("family", family, FAMILIES)
     require_numbers(baseline=baseline, beta=beta, gamma=gamma)
-    require_numbers(0, sigma_noise=sigma_noise, overdispersion=overdispersion)
     rng = generator(seed)
     wanted = unit_count(units)
     if wanted is not None:
         units = areas(wanted, seed=rng)
     adjacency = adjacency_of(units)
     count = adjacency.shape[0]
-    sizes = _sizes(FAMILIES[family], count, expected, trials)
+    outcomes = Outcomes(
+        family, count, expected=expected, trials=trials, sigma_noise=sigma_noise, overdispersion=overdispersion
+    )
 
     covariate = rng.uniform(-0.5, 0.5, count)
     u, residual = car_fields(adjacency, rho=rho, phi_u=phi_u, phi_z=phi_z, sigma_u=sigma_u, sigma_z=sigma_z, seed=rng)
     exposure = gamma * covariate + residual
     term, slope = _response(effect, exposure)
     predictor = baseline + term + beta * covariate + u
-
-    size = next(iter(sizes.values()), np.ones(count))
-    parameters = {"sigma_noise": sigma_noise, "overdispersion": overdispersion}
-    outcome = _outcome(FAMILIES[family], predictor, size, parameters, rng)
+    outcome = outcomes.draw(predictor, rng)
 
     has_polygons = isinstance(units, gpd.GeoDataFrame | gpd.GeoSeries)
     table = geometry_only(units) if has_polygons else pd.DataFrame(index=range(count))
     return table.assign(
-        outcome=outcome, exposure=exposure, covariate=covariate, **sizes, true_effect=slope, true_confounder=u
+        outcome=outcome,
+        exposure=exposure,
+        covariate=covariate,
+        **outcomes.columns,
+        true_effect=slope,
+        true_confounder=u,
     )
-
-
-def _sizes(family: Family, count: int, expected: ArrayLike | None, trials: ArrayLike | None) -> dict[str, Array]:
-    """The family's column of expected counts or of trials, if it has one."""
-    used = family.size_option
-    for name, given in (("expected", expected), ("trials", trials)):
-        if given is not None and name != used:
-            raise InputError(f"The {family.name} family has no use for {name}. Leave it out, or change the family.")
-    if used == "expected":
-        values = per_unit("expected", 1 if expected is None else expected, count)
-        if (values <= 0).any():
-            raise InputError("expected must be greater than 0 in every area.")
-        return {"expected": values}
-    if used == "trials":
-        values = per_unit("trials", 1 if trials is None else trials, count)
-        if (values <= 0).any() or (values % 1).any():
-            raise InputError("trials must be a whole number greater than 0 in every area.")
-        return {"trials": values.astype(np.int64)}
-    return {}
 
 
 def _response(effect: float | Callable[[Array], Array], exposure: Array) -> tuple[Array, Array]:
@@ -121,15 +102,3 @@ def _response(effect: float | Callable[[Array], Array], exposure: Array) -> tupl
     term = per_unit("effect", effect(exposure.copy()), count)
     above = per_unit("effect", effect(exposure + step), count)
     return term, (above - below) / (2 * step)
-
-
-def _outcome(
-    family: Family, predictor: Array, size: Array, parameters: dict[str, float], rng: np.random.Generator
-) -> Array:
-    eta = predictor + family.offset(size)
-    if eta.max() > family.link.largest:
-        raise InputError(f"A mean count would be exp({eta.max():.0f}). The effect and baseline are on the log scale.")
-    parameter = parameters[family.scale_name] if family.scale_name else 1.0
-    with np.errstate(divide="ignore"):  # no overdispersion is an infinite scale
-        scale = family.scale_from(np.array(parameter, dtype=float))
-    return family.simulate(eta, scale, size, rng)

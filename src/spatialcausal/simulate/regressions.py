@@ -18,6 +18,7 @@ from spatialcausal.simulate.arguments import (
     require_numbers,
 )
 from spatialcausal.simulate.maps import Locations, located
+from spatialcausal.simulate.outcomes import Outcomes
 from spatialcausal.simulate.surfaces import surface
 
 _UNITS_PER_GROUP = 12
@@ -34,6 +35,10 @@ def regression_data(
     lengthscale: float = 200.0,
     sigma_spatial: float = 1.0,
     sigma_noise: float = 0.3,
+    family: str = "gaussian",
+    expected: ArrayLike | None = None,
+    trials: ArrayLike | None = None,
+    overdispersion: float = 0.3,
     seed: Seed = None,
 ) -> gpd.GeoDataFrame:
     """outcome = baseline + effect·treated + beta·covariate + confounder + noise, where the confounder is a surface.
@@ -51,17 +56,26 @@ def regression_data(
         kernel: "matern12", "matern32", "matern52", "se" or "rational_quadratic".
         lengthscale: The confounder's, in the units of the coordinates.
         sigma_spatial: The confounder's sd.
-        sigma_noise: The noise's sd.
+        sigma_noise: The noise's sd. A 0/1 or negative binomial outcome has no noise of this kind.
+        family: "gaussian", "binomial", "poisson" or "negative_binomial". For all but the first, the equation and
+            the truth are on the logit or log scale.
+        expected: For counts, the expected count: one number, or one for each unit. The default is 1.
+        trials: For the binomial family, the number of trials, likewise.
+        overdispersion: For the negative binomial family, whose variance is μ + (overdispersion·μ)².
         seed: A number for repeatable results, or a NumPy Generator to draw from.
 
     Returns:
-        `outcome`, `treated`, `covariate` and `group`, the cell of a grid with about 12 units to a cell. The
-        truth is in `true_effect`, `true_confounder` and `true_propensity`, the probability of treatment.
+        `outcome`, `treated`, `covariate` and `group`, the cell of a grid with about 12 units to a cell; and,
+        where the family has one, `expected` or `trials`. The truth is in `true_effect`, `true_confounder` and
+        `true_propensity`, the probability of treatment.
     """
     require_numbers(beta=beta, selection=selection)
-    require_numbers(0, sigma_spatial=sigma_spatial, sigma_noise=sigma_noise)
+    require_numbers(0, sigma_spatial=sigma_spatial)
     rng = generator(seed)
     table, points = located(units, rng)
+    outcomes = Outcomes(
+        family, len(points), expected=expected, trials=trials, sigma_noise=sigma_noise, overdispersion=overdispersion
+    )
     field = surface(points, kernel=kernel, lengthscale=lengthscale, seed=rng)
     covariate = rng.normal(size=len(points))
 
@@ -72,11 +86,13 @@ def regression_data(
     effects = at_points("effect", effect, points)
     confounder = sigma_spatial * field
     mean = at_points("baseline", baseline, points) + effects * treated + beta * covariate + confounder
+    noisy = outcomes.with_noise(mean, rng)
     return table.assign(
-        outcome=rng.normal(mean, sigma_noise),
+        outcome=outcomes.given_noise(noisy, rng),
         treated=treated,
         covariate=covariate,
         group=_grid_cells(points),
+        **outcomes.columns,
         true_effect=effects,
         true_confounder=confounder,
         true_propensity=propensity,
