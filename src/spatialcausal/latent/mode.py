@@ -39,15 +39,14 @@ def _mode(model: LatentModel, guide: Guide) -> tuple[Array, LatentModel]:
         nonlocal best, highest, model
         log_theta = guide.centre.copy()
         log_theta[guide.free] = position
-        from_centre = log_theta - guide.centre
-        log_prior = -0.5 * guide.precision @ from_centre**2
-        if np.abs(from_centre).max() > _FARTHEST:  # a line search has leapt
-            return 1 - highest - log_prior, (guide.precision * from_centre)[guide.free]
+        log_prior, prior_gradient = guide.log_density(log_theta)
+        if np.abs(log_theta - guide.centre).max() > _FARTHEST:  # a line search has leapt
+            return 1 - highest - log_prior, -prior_gradient[guide.free]
         sweep, _ = propagate(model, log_theta)
         height = sweep.log_likelihood + log_prior
         if height > highest:
             best, highest, model = log_theta, height, model.with_working(sweep.updated())
-        gradient = _gradient(sweep, guide.free) - guide.precision * from_centre
+        gradient = _gradient(sweep, guide.free) + prior_gradient
         return -height, -gradient[guide.free]
 
     def stop_when_level(_: Array) -> None:

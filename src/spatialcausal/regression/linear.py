@@ -15,11 +15,17 @@ from spatialcausal.gaussian.model import LinearModel, Part
 from spatialcausal.gaussian.solvers.structure import Field, Structure
 from spatialcausal.inference.checks import mixing_columns
 from spatialcausal.inference.marginal.coefficients import Block, Coefficients
-from spatialcausal.inference.marginal.hyperparameters import LogNormal, log_medians, residual_sd, variance_prior
+from spatialcausal.inference.marginal.hyperparameters import (
+    ScalePrior,
+    log_medians,
+    residual_sd,
+    variance_prior,
+)
+from spatialcausal.inference.marginal.link_priors import link_scale_priors
 from spatialcausal.inference.marginal.misfit import add_columns
 from spatialcausal.inference.marginal.outcome_scale import family_facts
 from spatialcausal.inference.marginal.unit_noise import noise_facts, noise_names, with_noise_priors
-from spatialcausal.inference.marginal.working import LINK_SCALE_SD, linear_model
+from spatialcausal.inference.marginal.working import linear_model
 from spatialcausal.inference.record import Record, flatten
 from spatialcausal.inference.summaries import Row, hyperparameter_rows, mixture_moments, summary_table
 from spatialcausal.regression.estimator import Balanced, Estimator
@@ -86,11 +92,11 @@ class Regression(Estimator):
     def pins(self) -> Pins | None:
         return self.coefficients.pins(self.record)
 
-    def default_priors(self) -> dict[str, LogNormal]:
+    def default_priors(self) -> dict[str, ScalePrior]:
         """One for each hyperparameter, scaled to the data."""
-        for_each_sd = LINK_SCALE_SD
-        if self.spec.is_gaussian:
-            for_each_sd = variance_prior(residual_sd(self.model.y, self.model.design))
+        if not self.spec.is_gaussian:
+            return link_scale_priors(self.record, self.model.names)
+        for_each_sd = variance_prior(residual_sd(self.model.y, self.model.design))
         priors = dict.fromkeys(self.model.names, for_each_sd) | self.structure.default_priors(self.record)
         return with_noise_priors(priors, self.record)
 

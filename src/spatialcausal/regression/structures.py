@@ -17,7 +17,7 @@ from spatialcausal.gaussian.solvers.grouped import GroupEffects, Independent
 from spatialcausal.gaussian.solvers.icar import Icar
 from spatialcausal.gaussian.solvers.noise import Noise
 from spatialcausal.gaussian.solvers.structure import Field, Structure
-from spatialcausal.inference.marginal.hyperparameters import LogNormal, lengthscale_prior
+from spatialcausal.inference.marginal.hyperparameters import ScalePrior, lengthscale_prior
 from spatialcausal.inference.marginal.unit_noise import noise_names, stored_levels, stored_weights
 from spatialcausal.inference.record import Record
 from spatialcausal.inputs.geometry.places import Places
@@ -65,7 +65,7 @@ class ErrorStructure(ABC):
     def covariance(self, record: Record[RegressionSpec]) -> Structure:
         """Var(ε) / sigma_noise² for the record's units, ready for solving, before the `noise` is put under it."""
 
-    def default_priors(self, record: Record[RegressionSpec]) -> dict[str, LogNormal]:
+    def default_priors(self, record: Record[RegressionSpec]) -> dict[str, ScalePrior]:
         """For the hyperparameters that are not standard deviations."""
         return {}
 
@@ -159,7 +159,7 @@ class GaussianProcess(SpatialStructure):
         one_surface = np.zeros(len(points))
         return plain_surfaces(points, one_surface, record.spec.kernel, record.spec.resolution)
 
-    def default_priors(self, record: Record[RegressionSpec]) -> dict[str, LogNormal]:
+    def default_priors(self, record: Record[RegressionSpec]) -> dict[str, ScalePrior]:
         return {"lengthscale": lengthscale_prior(record.data["location"].values)}
 
     def describe(self, spec: RegressionSpec) -> str:

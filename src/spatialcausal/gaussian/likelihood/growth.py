@@ -40,6 +40,12 @@ class Growth:
         for part in parts:
             self._grow(part)
 
+    def regrow(self) -> Array:
+        """Follow a likelihood that has changed since the tables were built. Returns the new mode."""
+        for part in self._lookup.tables:
+            self._grow(part)
+        return self.mode
+
     def ridge_slope(self, part: int) -> float:
         """The structure's `ridge_power` if the posterior follows it, which takes a clear field, and otherwise 0."""
         structure = self._model.parts[part].structure

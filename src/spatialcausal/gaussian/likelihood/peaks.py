@@ -17,10 +17,25 @@ _LARGEST_COST = 1e300  # an optimiser cannot back away from infinity
 
 @dataclass(frozen=True)
 class Guide:
-    """Independent normals that summarise the prior of `log_theta`. A spread of 0 marks a fixed parameter."""
+    """Independent normals that summarise the prior of `log_theta`. A spread of 0 marks a fixed parameter.
+
+    Where `is_rayleigh` is true, θ has Rayleigh's distribution instead, with the median exp(`centre`).
+    """
 
     centre: Array
     spread: Array
+    is_rayleigh: Array | None = None
+
+    def log_density(self, log_theta: Array) -> tuple[float, Array]:
+        """Up to a constant, with its gradient."""
+        towards_centre = self.centre - log_theta
+        gradient = towards_centre * self.precision
+        if self.is_rayleigh is None:
+            return -0.5 * gradient.dot(towards_centre), gradient
+        own = self.is_rayleigh & self.free
+        hazard = np.log(2) * np.exp(-2 * towards_centre)  # P(θ > t) = exp(−hazard)
+        terms = np.where(own, -2 * towards_centre - hazard, -0.5 * gradient * towards_centre)
+        return terms.sum(), np.where(own, 2 - 2 * hazard, gradient)
 
     @cached_property
     def free(self) -> Array:
@@ -69,7 +84,6 @@ def profile_peak(lookup: Lookup, guide: Guide, start: Array, direction: Array, v
 def _climb(lookup: Lookup, guide: Guide, start: Array, projector: Array) -> Peak:
     """Maximise the log posterior over moves of the free parameters that lie in the range of `projector`."""
     free = guide.free
-    spread = guide.spread[free]
 
     def moved(move: Array) -> Array:
         log_theta = start.copy()
@@ -79,10 +93,8 @@ def _climb(lookup: Lookup, guide: Guide, start: Array, projector: Array) -> Peak
     def cost(move: Array) -> tuple[float, Array]:
         log_theta = moved(move)
         log_likelihood, gradient = lookup.log_likelihood(log_theta)
-        z = (log_theta - guide.centre)[free] / spread
-        value = 0.5 * z @ z - log_likelihood
-        slope = z / spread - gradient[free]
-        return min(value, _LARGEST_COST), projector @ slope
+        log_prior, prior_gradient = guide.log_density(log_theta)
+        return min(-log_prior - log_likelihood, _LARGEST_COST), projector @ -(gradient + prior_gradient)[free]
 
     with lookup.table_only():
         best = optimize.minimize(cost, np.zeros(free.sum()), jac=True, options={"gtol": 0.01})

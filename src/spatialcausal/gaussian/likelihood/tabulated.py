@@ -24,7 +24,7 @@ _PILOT_SHARE = 1 / 8  # of the units
 
 
 class TabulatedLikelihood:
-    """`centre` and `spread` summarise the prior of `log_theta`, and only guide where the table is built.
+    """The arguments after the first are a `Guide`'s. They summarise the prior, and guide where the table is built.
 
     Attributes:
         model: Whose likelihood this is.
@@ -32,8 +32,8 @@ class TabulatedLikelihood:
         mode: The `log_theta` of highest posterior density, as found while the table was built.
     """
 
-    def __init__(self, model: LinearModel, centre: Array, spread: Array) -> None:
-        self._guide = Guide(centre, spread)
+    def __init__(self, model: LinearModel, centre: Array, spread: Array, is_rayleigh: Array | None = None) -> None:
+        self._guide = Guide(centre, spread, is_rayleigh)
         self.free = self._guide.free
         self.tabulate(model)
 
@@ -58,7 +58,7 @@ class TabulatedLikelihood:
         centre, spread = self._guide.centre.copy(), self._guide.spread.copy()
         centre[list(values)] = list(values.values())
         spread[list(values)] = 0
-        return type(self)(model, centre, spread)
+        return type(self)(model, centre, spread, self._guide.is_rayleigh)
 
     def copy(self) -> Self:
         """One that can be refined without changing what this one gives."""
@@ -123,9 +123,7 @@ class TabulatedLikelihood:
 
     def log_prior(self, log_theta: Array) -> tuple[float, Array]:
         """That of the guiding priors, up to a constant, and its gradient."""
-        towards_centre = self._guide.centre - log_theta
-        gradient = towards_centre * self._guide.precision
-        return -0.5 * gradient.dot(towards_centre), gradient
+        return self._guide.log_density(log_theta)
 
     def table_only(self) -> AbstractContextManager[None]:
         """Never compute directly, so that warm-up can stray cheaply. `verify` must then see the draws."""

@@ -9,9 +9,10 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from spatialcausal.gaussian.likelihood.peaks import Guide
 from spatialcausal.inference.marginal.approximations import MarginalSpecT
 from spatialcausal.inference.marginal.coefficients import Coefficients
-from spatialcausal.inference.marginal.hyperparameters import LogNormal
+from spatialcausal.inference.marginal.hyperparameters import Rayleigh, ScalePrior
 from spatialcausal.inference.marginal.likelihood_op import observe
 from spatialcausal.inference.marginal.linearising import as_pins, prior_normals, tabulated
 from spatialcausal.inference.marginal.recipe import MarginalRecipe, Question
@@ -23,7 +24,7 @@ from spatialcausal.inference.record import Record
 from spatialcausal.threads import own_threads
 
 
-def read_priors(given: PriorSpec, defaults: Mapping[str, LogNormal], coefficients: Coefficients) -> Priors:
+def read_priors(given: PriorSpec, defaults: Mapping[str, ScalePrior], coefficients: Coefficients) -> Priors:
     """The user's priors, which may be for hyperparameters, coefficients, or whole vectors of those."""
     return Priors(
         coefficients.prior_keys(for_each_level(given, list(defaults))), [*defaults, *coefficients.variable_names]
@@ -32,7 +33,7 @@ def read_priors(given: PriorSpec, defaults: Mapping[str, LogNormal], coefficient
 
 @own_threads()
 def marginal_model(
-    record: Record[MarginalSpecT], question: Question[MarginalSpecT], priors: Priors, defaults: Mapping[str, LogNormal]
+    record: Record[MarginalSpecT], question: Question[MarginalSpecT], priors: Priors, defaults: Mapping[str, ScalePrior]
 ) -> pm.Model:
     """A model of the hyperparameters, the coefficients and the outcome `y`, with the recipe that `fit` follows.
 
@@ -46,7 +47,12 @@ def marginal_model(
         theta = {name: _hyperparameter(name, priors, defaults[name]) for name in linear.names}
         guides = [_table_guide(name, priors, defaults[name]) for name in linear.names]
         centres, spreads = np.reshape(guides, (-1, 2)).T
-        likelihood = tabulated(linear, coefficients, centres, spreads)
+        is_rayleigh = np.array(
+            [isinstance(defaults[name], Rayleigh) and name not in priors.overrides for name in theta]
+        )
+        likelihood = tabulated(
+            linear, coefficients, Guide(centres, spreads, is_rayleigh if is_rayleigh.any() else None)
+        )
         variables = add_coefficients(coefficients, likelihood, priors, theta.get("sigma_beta"))
         log_theta = pt.log(pt.stack(list(theta.values()))) if theta else pt.zeros(0)
         observe(likelihood, coefficients.loading, log_theta, variables.vector)
@@ -68,11 +74,11 @@ def _group(name: str, variables: CoefficientVariables) -> str:
     return f"other {name}" if variables.start else name
 
 
-def _hyperparameter(name: str, priors: Priors, default: LogNormal) -> TensorVariable:
-    return priors.create(name, partial(pm.LogNormal, name, np.log(default.median), default.log_sd), str(default))
+def _hyperparameter(name: str, priors: Priors, default: ScalePrior) -> TensorVariable:
+    return priors.create(name, partial(default.create, name), str(default))
 
 
-def _table_guide(name: str, priors: Priors, default: LogNormal) -> tuple[float, float]:
+def _table_guide(name: str, priors: Priors, default: ScalePrior) -> tuple[float, float]:
     """The centre and spread of a hyperparameter's prior on the log scale, which say where the table starts."""
     if name in priors.fixed:
         return np.log(priors.fixed[name]), 0.0

@@ -1,6 +1,8 @@
 """Default priors for the hyperparameters of Gaussian models, scaled to the data."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
@@ -11,11 +13,31 @@ from spatialcausal.errors import InputError
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.spec import Spec
 
+if TYPE_CHECKING:
+    from pytensor.tensor import TensorVariable
+
 
 @dataclass(frozen=True)
-class LogNormal:
+class ScalePrior(ABC):
+    """The default prior of a length or an sd, with its median and the sd of its logarithm."""
+
     median: float
     log_sd: float
+
+    @abstractmethod
+    def log_density(self, values: Array) -> Array:
+        """At each value."""
+
+    @abstractmethod
+    def create(self, name: str) -> "TensorVariable":
+        """A variable in the current PyMC model."""
+
+
+class LogNormal(ScalePrior):
+    def create(self, name: str) -> "TensorVariable":
+        import pymc as pm  # slow to import, and reading a saved fit does not need it
+
+        return pm.LogNormal(name, np.log(self.median), self.log_sd)
 
     def log_density(self, values: Array) -> Array:
         logs = np.log(values)
@@ -24,6 +46,25 @@ class LogNormal:
 
     def __str__(self) -> str:
         return f"log-normal, median {self.median:.4g}, log-sd {self.log_sd:g}"
+
+
+@dataclass(frozen=True)
+class Rayleigh(ScalePrior):
+    """P(σ > t) = 2^−(t / median)², whose upper tail is as light as a normal's."""
+
+    log_sd: float = np.pi / np.sqrt(24)
+
+    def create(self, name: str) -> "TensorVariable":
+        import pymc as pm
+
+        return pm.Weibull(name, alpha=2, beta=self.median / np.sqrt(np.log(2)))
+
+    def log_density(self, values: Array) -> Array:
+        hazard = np.log(2) * (values / self.median) ** 2
+        return np.log(2 * hazard / values) - hazard
+
+    def __str__(self) -> str:
+        return f"Rayleigh, median {self.median:.4g}"
 
 
 def lengthscale_prior(points: Array) -> LogNormal:

@@ -7,6 +7,7 @@ from scipy import stats
 
 from spatialcausal.arrays import Array
 from spatialcausal.gaussian.conditioning.pins import Pins
+from spatialcausal.gaussian.likelihood.peaks import Guide
 from spatialcausal.gaussian.likelihood.tabulated import TabulatedLikelihood
 from spatialcausal.gaussian.model import LinearModel
 from spatialcausal.inference.checks import PROPAGATION, PULL
@@ -57,16 +58,16 @@ def as_pins(normals: Normals, coefficients: Coefficients) -> Pins | None:
     return Pins(coefficients.loading[:, positions], means[None], sds**2)
 
 
-def tabulated(model: LinearModel, coefficients: Coefficients, centres: Array, spreads: Array) -> TabulatedLikelihood:
+def tabulated(model: LinearModel, coefficients: Coefficients, guide: Guide) -> TabulatedLikelihood:
     """The likelihood of a model of any family. One whose posterior is improper is refused."""
     if not isinstance(model, LatentModel):
-        return TabulatedLikelihood(model, centres, spreads)
+        return TabulatedLikelihood(model, guide.centre, guide.spread)
     direction = endless_direction(model)
     if direction is not None:
         moves = np.abs(direction @ coefficients.loading) / np.linalg.norm(coefficients.loading, axis=0)
         names = [name for name, move in zip(coefficients.entries, moves, strict=True) if move > 0.05 * moves.max()]
         raise separation_error([name for name in names if name != "intercept"] or names, can_have_prior=True)
-    return LatentLikelihood(model, centres, spreads)
+    return LatentLikelihood(model, guide.centre, guide.spread, guide.is_rayleigh)
 
 
 def with_working_errors(

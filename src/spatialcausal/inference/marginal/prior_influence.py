@@ -13,7 +13,7 @@ from spatialcausal.gaussian.conditioning.one_draw import Target
 from spatialcausal.gaussian.likelihood.tabulated import TabulatedLikelihood
 from spatialcausal.gaussian.model import LinearModel
 from spatialcausal.inference.checks import PRIOR_INFLUENCE, Check
-from spatialcausal.inference.marginal.hyperparameters import LogNormal
+from spatialcausal.inference.marginal.hyperparameters import ScalePrior
 from spatialcausal.inference.record import Record, flatten
 from spatialcausal.inference.sensitivity import power_scaling_check
 from spatialcausal.inference.spec import MarginalSpec
@@ -24,7 +24,7 @@ _SD_RATIO = 2.0
 
 
 @own_threads()
-def vague_effects(model: LinearModel, defaults: Mapping[str, LogNormal], target: Target) -> tuple[Array, Array]:
+def vague_effects(model: LinearModel, defaults: Mapping[str, ScalePrior], target: Target) -> tuple[Array, Array]:
     """The m means and sds of a target at the hyperparameters that are most probable under the default priors."""
     centres = np.log([defaults[name].median for name in model.names])
     spreads = np.array([defaults[name].log_sd for name in model.names])

@@ -25,7 +25,7 @@ from spatialcausal.inference.interventions import held_values, with_held
 from spatialcausal.inference.marginal import linearising, outcome_scale
 from spatialcausal.inference.marginal.approximations import MarginalSpecT, finer, solver_fell_short
 from spatialcausal.inference.marginal.coefficients import Coefficients, sampled_positions
-from spatialcausal.inference.marginal.hyperparameters import LogNormal, log_draws
+from spatialcausal.inference.marginal.hyperparameters import ScalePrior, log_draws
 from spatialcausal.inference.marginal.plain_given import Normals, PlainGiven
 from spatialcausal.inference.marginal.reduction import COEFFICIENTS, Reduction
 from spatialcausal.inference.marginal.variables import CoefficientVariables
@@ -71,7 +71,7 @@ class MarginalRecipe(Recipe[MarginalSpecT]):
         likelihood: TabulatedLikelihood,
         variables: CoefficientVariables,
         priors: Priors,
-        defaults: Mapping[str, LogNormal],
+        defaults: Mapping[str, ScalePrior],
         normals: linearising.Normals,
     ) -> None:
         super().__init__(record)

@@ -8,7 +8,7 @@ import numpy as np
 
 from spatialcausal.arrays import Array
 from spatialcausal.inference.marginal.coefficients import variable_name
-from spatialcausal.inference.marginal.hyperparameters import LogNormal
+from spatialcausal.inference.marginal.hyperparameters import ScalePrior
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.spec import MarginalSpec
 from spatialcausal.inputs.noise_columns import LEVEL, WEIGHT
@@ -39,7 +39,7 @@ def typical_weight(record: Record[MarginalSpec]) -> float:
     return 1.0 if weights is None else float(np.exp(np.log(weights).mean()))
 
 
-def with_noise_priors(defaults: Mapping[str, LogNormal], record: Record[MarginalSpec]) -> dict[str, LogNormal]:
+def with_noise_priors(defaults: Mapping[str, ScalePrior], record: Record[MarginalSpec]) -> dict[str, ScalePrior]:
     """`defaults` describe a unit of typical weight, and sigma_noise one of weight 1.
 
     So multiplying every weight by c multiplies sigma_noise by √c, in the prior as in the likelihood.

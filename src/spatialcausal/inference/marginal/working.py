@@ -12,7 +12,6 @@ from spatialcausal.gaussian.conditioning.pins import Pins
 from spatialcausal.gaussian.model import LinearModel, Part
 from spatialcausal.inference.checks import SKEWNESS
 from spatialcausal.inference.marginal.approximations import MarginalSpecT
-from spatialcausal.inference.marginal.hyperparameters import LogNormal
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.spec import MarginalSpec
 from spatialcausal.latent.model import LatentModel, WorkingModel
@@ -20,7 +19,6 @@ from spatialcausal.latent.units import normal_scores, skewness
 from spatialcausal.latent.working import Working
 
 SIZE = "size"  # each unit's trials or expected count
-LINK_SCALE_SD = LogNormal(0.5, 1.0)  # the default prior of every sd. One of 0.5 multiplies a rate or odds by 1.65.
 
 _WORKING = ("working_response", "working_known", "working_loading")
 _PIN_LOADING, _PIN_VALUES, _PIN_VARIANCES = _PINS = ("pin_loading", "pin_values", "pin_variances")
