@@ -37,6 +37,10 @@ _USUAL_ADVICE = (
     "rougher kernel or tighter priors help."
 )
 _ADVICE = {
+    PROPAGATION: (
+        "The hyperparameters' posterior is too wide or too odd to follow, as when there are few events. Use sc.fit, "
+        "with tighter priors on the sds."
+    ),
     SKEWNESS: (
         "The effect rests on so few events that its posterior is skewed, and both ends of its interval may be off by "
         "that many sds. Use more units, or treat the interval as rough."

@@ -8,6 +8,7 @@ from scipy import linalg, optimize, special
 from spatialcausal.arrays import Array
 
 _USUAL_REACH = 5.0  # the median of each lengthscale's prior, in posterior sds
+_MARGIN = 0.5  # in posterior sds
 _HEADROOM = 3.0
 _SHARPNESS = 3.0  # of the bend at the ceiling
 
@@ -36,8 +37,8 @@ class Coordinates:
 class Emulator:
     """f(z) = Σⱼ weightⱼ · exp(−½‖(z − zⱼ) / reach‖²), with the most probable reach and amplitude.
 
-    It is bent smoothly under a ceiling a little above the values. Without that it could soar beyond the points, and
-    give the posterior a mode there.
+    It is held level a little beyond the points, and bent smoothly under a ceiling a little above their values.
+    Otherwise it could soar where it knows nothing, and give the posterior a mode there.
 
     Args:
         coordinates: Take `log_theta` to z.
@@ -67,17 +68,22 @@ class Emulator:
         self._reach = np.exp(logs[:-1])
         self._variance = np.exp(2 * logs[-1])
         self._points = z / self._reach
+        self._low = z.min(axis=0) - _MARGIN
+        self._high = z.max(axis=0) + _MARGIN
         self._root = root_at(logs)
         self._weights = self._variance * linalg.cho_solve((self._root, True), values)
         self._ceiling = values.max() + _HEADROOM
 
     def __call__(self, log_theta: Array) -> tuple[float, Array]:
         """With its gradient."""
-        offsets = self._points - self._coordinates(log_theta) / self._reach
+        z = self._coordinates(log_theta)
+        inside = np.minimum(np.maximum(z, self._low), self._high)
+        offsets = self._points - inside / self._reach
         terms = self._weights * np.exp(-0.5 * np.einsum("mp,mp->m", offsets, offsets))
         room = _SHARPNESS * (self._ceiling - terms.sum())
         bent = np.logaddexp(0, room)
         gradient = terms.dot(offsets) * self._coordinates.slopes(log_theta) / self._reach
+        gradient[inside != z] = 0
         return self._ceiling - bent / _SHARPNESS, math.exp(room - bent) * gradient
 
     def predict(self, points: Array) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ from spatialcausal.arrays import Array
 
 _FEW_POINTS = 10  # up to which every one is an anchor
 _MOST_POLYNOMIAL_DIMENSIONS = 3  # past it, a useful degree needs too many anchors, and oscillates between them
+_WIDE = 0.7  # an sd, in logs. With so many dimensions, polynomials converge slowly over a posterior wider than this.
 _FIRST_SPLINE_ANCHORS = 50
 
 _Scheme = Iterator[tuple[list[int], Array]]  # growing lists of anchors, each with its interpolation
@@ -40,9 +41,12 @@ def _scheme(points: Array) -> _Scheme:
     components, spreads, _ = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
     varies = spreads > 1e-9 * spreads[0]
     z = components[:, varies] * np.sqrt(len(points))
-    if z.shape[1] <= _MOST_POLYNOMIAL_DIMENSIONS:
-        return _polynomials(z)
-    return _splines(z * np.sqrt(spreads[varies]))
+    dimensions = z.shape[1]
+    if dimensions > _MOST_POLYNOMIAL_DIMENSIONS:
+        return _splines(z * np.sqrt(spreads[varies]), _FIRST_SPLINE_ANCHORS)
+    if dimensions == _MOST_POLYNOMIAL_DIMENSIONS and spreads[1] > _WIDE * np.sqrt(len(points)):
+        return _splines(z * np.sqrt(spreads[varies]), _FIRST_SPLINE_ANCHORS // 2)
+    return _polynomials(z)
 
 
 def _polynomials(z: Array) -> _Scheme:
@@ -71,11 +75,10 @@ def _polynomials(z: Array) -> _Scheme:
             yield anchors, linalg.solve_triangular(functions[:, anchors], functions).T
 
 
-def _splines(z: Array) -> _Scheme:
-    """Polyharmonic splines on twice as many anchors each time, each the farthest point from those before."""
+def _splines(z: Array, wanted: int) -> _Scheme:
+    """Polyharmonic splines on `wanted` anchors, then twice as many, each the farthest point from those before."""
     anchors = [0]
     to_nearest = np.full(len(z), np.inf)  # squared distances
-    wanted = _FIRST_SPLINE_ANCHORS
     while wanted < len(z):
         while len(anchors) < wanted:
             to_newest = np.sum((z - z[anchors[-1]]) ** 2, axis=1)

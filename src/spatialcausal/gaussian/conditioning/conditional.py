@@ -110,6 +110,9 @@ class Conditional:
 def shapes_of(model: LinearModel, draws: Array) -> Array:
     """What the factorisations depend on in each draw: the parts' coordinates, and their noise beside the first's."""
     coordinates = draws @ np.vstack(model.shape_maps).T
+    if not model.noise_map.any():  # the effect of an sd levels off as it nears 0, which its root follows better
+        is_sd = [name != "lengthscale" for part in model.parts for name in part.structure.parameters]
+        coordinates = np.where(is_sd, 4 * np.exp((coordinates - np.median(coordinates, axis=0)) / 4), coordinates)
     log_noise = draws @ model.noise_map.T
     return np.hstack([coordinates, log_noise - log_noise[:, :1]])
 
