@@ -1,10 +1,11 @@
-"""What the border and regression models share: the kernels, the covariates, and the scales of the default priors."""
+"""What the border and regression models share: kernels, covariates, uneven noise, and the priors' scales."""
 
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pytensor.tensor import TensorVariable
 from scipy.spatial.distance import pdist
@@ -31,6 +32,23 @@ def same(labels: NDArray) -> NDArray:
 def indicators(labels: NDArray) -> NDArray:
     """A column of 0s and 1s for each distinct label, in sorted order."""
     return np.equal.outer(labels, np.unique(labels)).astype(float)
+
+
+def uneven_noise(
+    n: int, log_median: float, weights: NDArray | None, level: NDArray | None, ending: str = ""
+) -> TensorVariable:
+    """`weights=` and `noise_by=`: the n by n covariance of ε, with Var(εᵢ) = σ² / wᵢ and a σ for each label in `level`.
+
+    σ is the sd at a weight of 1, so its prior follows the weights' geometric mean. With neither option this is σ²I.
+    """
+    w = np.ones(n) if weights is None else weights
+    centre = log_median + np.log(w).mean() / 2
+    if level is None:
+        sigma = pm.LogNormal(f"sigma_noise{ending}", centre, 1)
+    else:
+        sigmas = [pm.LogNormal(f"sigma_noise[{label}]", centre, 1) for label in np.unique(level)]
+        sigma = indicators(level) @ pt.stack(sigmas)
+    return pt.diag(sigma**2 / w)
 
 
 def centre_numbers(covariates: NDArray, is_dummy: NDArray) -> tuple[NDArray, NDArray]:

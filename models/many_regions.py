@@ -4,19 +4,26 @@
 `two_gp.py`, with regions for sides.
 """
 
-import numpy as np
 import pymc as pm
 from numpy.typing import NDArray
 
-from models.gaussian_parts import centre_numbers, correlation, indicators, log_medians, same
+from models.gaussian_parts import centre_numbers, correlation, indicators, log_medians, same, uneven_noise
 
 
 def many_regions(
-    y: NDArray, points: NDArray, region: NDArray, covariates: NDArray, is_dummy: NDArray, kernel: str = "matern12"
+    y: NDArray,
+    points: NDArray,
+    region: NDArray,
+    covariates: NDArray,
+    is_dummy: NDArray,
+    kernel: str = "matern12",
+    *,
+    weights: NDArray | None = None,
+    noise_by: NDArray | None = None,
 ) -> pm.Model:
     """Y = m + f(s) + dᵀβ + ε, where each region has its own intercept m and its own surface f.
 
-    `region` holds each unit's label. The other arguments are those of `two_gp.plain_model`.
+    `region` holds each unit's label. The other arguments are those of `two_gp.two_gp`.
     """
     d, spread = centre_numbers(covariates, is_dummy)
     members = indicators(region)
@@ -36,8 +43,7 @@ def many_regions(
         sigma_spatial = pm.LogNormal("sigma_spatial", log_median.sigma, 1)
         surfaces = sigma_spatial**2 * correlation(kernel, points, lengthscale) * same(region)
 
-        sigma_noise = pm.LogNormal("sigma_noise", log_median.sigma, 1)
-        noise = sigma_noise**2 * np.eye(len(y))
+        noise = uneven_noise(len(y), log_median.sigma, weights, noise_by)
 
         pm.MvNormal("y", mu=m + d @ beta, cov=surfaces + noise, observed=y)
     return model

@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pytensor.tensor import TensorVariable
 
-from models.gaussian_parts import LogMedians, centre_numbers, correlation, log_medians
+from models.gaussian_parts import LogMedians, centre_numbers, correlation, log_medians, uneven_noise
 from models.two_gp import (
     cluster_covariance,
     covariate_term,
@@ -52,17 +52,11 @@ def plain_model(
     return model
 
 
-def shared_noise(n: int, log_median: LogMedians) -> TensorVariable:
-    """The covariance of ε, as in the plain model."""
-    sigma_noise = pm.LogNormal("sigma_noise", log_median.sigma, 1)
-    return sigma_noise**2 * np.eye(n)
-
-
-def separate_noise(treated: NDArray, log_median: LogMedians) -> TensorVariable:
+def separate_noise(treated: NDArray, log_median: LogMedians, weights: NDArray | None) -> TensorVariable:
     """`separate=True`: ε has its own sd on each side."""
-    sigma_treated = pm.LogNormal("sigma_noise_treated", log_median.sigma, 1)
-    sigma_control = pm.LogNormal("sigma_noise_control", log_median.sigma, 1)
-    return pt.diag(pt.where(treated, sigma_treated, sigma_control) ** 2)
+    if_treated = uneven_noise(len(treated), log_median.sigma, weights, None, "_treated")
+    if_control = uneven_noise(len(treated), log_median.sigma, weights, None, "_control")
+    return pt.where(treated, if_treated, if_control)
 
 
 def one_gp(
@@ -77,6 +71,8 @@ def one_gp(
     trend: bool = False,
     separate: bool = False,
     cluster: NDArray | None = None,
+    weights: NDArray | None = None,
+    noise_by: NDArray | None = None,
 ) -> pm.Model:
     """`plain_model` with any of the options. The sides share the surface, and so they share any trend."""
     d, spread = centre_numbers(covariates, is_dummy)
@@ -93,7 +89,10 @@ def one_gp(
         lengthscale = pm.LogNormal("lengthscale", log_median.lengthscale, 1.3)
         sigma_spatial = pm.LogNormal("sigma_spatial", log_median.sigma, 1)
         covariance = sigma_spatial**2 * correlation(kernel, points, lengthscale)
-        covariance += separate_noise(treated, log_median) if separate else shared_noise(len(y), log_median)
+        if separate:
+            covariance += separate_noise(treated, log_median, weights)
+        else:
+            covariance += uneven_noise(len(y), log_median.sigma, weights, noise_by)
         if cluster is not None:
             covariance += cluster_covariance(cluster, log_median)
         pm.MvNormal("y", mu=mean, cov=covariance, observed=y)

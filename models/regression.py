@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pytensor.tensor import TensorVariable
 from scipy.sparse.csgraph import connected_components
 
-from models.gaussian_parts import correlation, log_even_share, log_typical_lengthscale, same
+from models.gaussian_parts import correlation, log_even_share, log_typical_lengthscale, same, uneven_noise
 
 
 def plain_model(y: NDArray, z: NDArray, covariates: NDArray, s: NDArray) -> pm.Model:
@@ -38,36 +38,76 @@ def plain_model(y: NDArray, z: NDArray, covariates: NDArray, s: NDArray) -> pm.M
     return model
 
 
-def random_effects(y: NDArray, z: NDArray, covariates: NDArray, group: NDArray) -> pm.Model:
+def with_options(
+    y: NDArray, z: NDArray, covariates: NDArray, s: NDArray, weights: NDArray | None, noise_by: NDArray | None
+) -> pm.Model:
+    """`plain_model`, with `uneven_noise` in place of σ²I if there are weights or levels."""
+    if weights is None and noise_by is None:
+        return plain_model(y, z, covariates, s)
+    log_median = log_prior_median(y, z, covariates)
+    with pm.Model() as model:
+        sigma_spatial = pm.LogNormal("sigma_spatial", log_median, 1)
+        covariance = uneven_noise(len(y), log_median, weights, noise_by) + sigma_spatial**2 * s
+        pm.MvNormal("y", mu=linear_mean(z, covariates), cov=covariance, observed=y)
+    return model
+
+
+def random_effects(
+    y: NDArray,
+    z: NDArray,
+    covariates: NDArray,
+    group: NDArray,
+    *,
+    weights: NDArray | None = None,
+    noise_by: NDArray | None = None,
+) -> pm.Model:
     """S is 1 for two units of the same group, and 0 otherwise."""
-    return plain_model(y, z, covariates, same(group))
+    return with_options(y, z, covariates, same(group), weights, noise_by)
 
 
-def icar(y: NDArray, z: NDArray, covariates: NDArray, w: NDArray) -> pm.Model:
+def icar(
+    y: NDArray,
+    z: NDArray,
+    covariates: NDArray,
+    w: NDArray,
+    *,
+    weights: NDArray | None = None,
+    noise_by: NDArray | None = None,
+) -> pm.Model:
     """S is the pseudo-inverse of D − W, where W is the 0/1 matrix of neighbours and D holds their counts."""
-    return plain_model(y, z, covariates, icar_structure(w))
+    return with_options(y, z, covariates, icar_structure(w), weights, noise_by)
 
 
-def gp(y: NDArray, z: NDArray, covariates: NDArray, points: NDArray, kernel: str = "matern12") -> pm.Model:
+def gp(
+    y: NDArray,
+    z: NDArray,
+    covariates: NDArray,
+    points: NDArray,
+    kernel: str = "matern12",
+    *,
+    weights: NDArray | None = None,
+    noise_by: NDArray | None = None,
+) -> pm.Model:
     """S is a kernel of the distances between n by 2 `points`, so it has a parameter of its own."""
     log_median = log_prior_median(y, z, covariates)
     with pm.Model() as model:
         lengthscale = pm.LogNormal("lengthscale", log_typical_lengthscale(points), 1.3)
         s = correlation(kernel, points, lengthscale)
 
-        sigma_noise = pm.LogNormal("sigma_noise", log_median, 1)
         sigma_spatial = pm.LogNormal("sigma_spatial", log_median, 1)
-        covariance = sigma_noise**2 * np.eye(len(y)) + sigma_spatial**2 * s
+        covariance = uneven_noise(len(y), log_median, weights, noise_by) + sigma_spatial**2 * s
 
         pm.MvNormal("y", mu=linear_mean(z, covariates), cov=covariance, observed=y)
     return model
 
 
-def independent(y: NDArray, z: NDArray, covariates: NDArray) -> pm.Model:
+def independent(
+    y: NDArray, z: NDArray, covariates: NDArray, *, weights: NDArray | None = None, noise_by: NDArray | None = None
+) -> pm.Model:
     """S is 0, which leaves ordinary regression."""
     with pm.Model() as model:
-        sigma_noise = pm.LogNormal("sigma_noise", log_prior_median(y, z, covariates), 1)
-        pm.MvNormal("y", mu=linear_mean(z, covariates), cov=sigma_noise**2 * np.eye(len(y)), observed=y)
+        noise = uneven_noise(len(y), log_prior_median(y, z, covariates), weights, noise_by)
+        pm.MvNormal("y", mu=linear_mean(z, covariates), cov=noise, observed=y)
     return model
 
 

@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pytensor.tensor import TensorVariable
 
-from models.gaussian_parts import LogMedians, centre_numbers, correlation, log_medians, same
+from models.gaussian_parts import LogMedians, centre_numbers, correlation, log_medians, same, uneven_noise
 
 
 def plain_model(
@@ -96,26 +96,37 @@ def cluster_covariance(cluster: NDArray, log_median: LogMedians, ending: str = "
 
 
 def shared_covariance(
-    points: NDArray, side: NDArray, cluster: NDArray | None, kernel: str, log_median: LogMedians, ending: str = ""
+    points: NDArray,
+    side: NDArray,
+    cluster: NDArray | None,
+    kernel: str,
+    log_median: LogMedians,
+    weights: NDArray | None,
+    noise_by: NDArray | None,
+    ending: str = "",
 ) -> TensorVariable:
     """The covariance of f + ε under one set of hyperparameters, as in the plain model. Their names end in `ending`."""
     lengthscale = pm.LogNormal(f"lengthscale{ending}", log_median.lengthscale, 1.3)
     sigma_spatial = pm.LogNormal(f"sigma_spatial{ending}", log_median.sigma, 1)
-    sigma_noise = pm.LogNormal(f"sigma_noise{ending}", log_median.sigma, 1)
     surfaces = sigma_spatial**2 * correlation(kernel, points, lengthscale) * same(side)
-    covariance = surfaces + sigma_noise**2 * np.eye(len(points))
+    covariance = surfaces + uneven_noise(len(points), log_median.sigma, weights, noise_by, ending)
     if cluster is not None:
         covariance += cluster_covariance(cluster, log_median, ending)
     return covariance
 
 
 def separate_covariance(
-    points: NDArray, treated: NDArray, cluster: NDArray | None, kernel: str, log_median: LogMedians
+    points: NDArray,
+    treated: NDArray,
+    cluster: NDArray | None,
+    kernel: str,
+    log_median: LogMedians,
+    weights: NDArray | None,
 ) -> TensorVariable:
     """`separate=True`: each side's block of the covariance has its own set of hyperparameters."""
     control = 1 - treated
-    if_treated = shared_covariance(points, treated, cluster, kernel, log_median, "_treated")
-    if_control = shared_covariance(points, treated, cluster, kernel, log_median, "_control")
+    if_treated = shared_covariance(points, treated, cluster, kernel, log_median, weights, None, "_treated")
+    if_control = shared_covariance(points, treated, cluster, kernel, log_median, weights, None, "_control")
     return if_treated * np.outer(treated, treated) + if_control * np.outer(control, control)
 
 
@@ -131,8 +142,10 @@ def two_gp(
     trend: bool = False,
     separate: bool = False,
     cluster: NDArray | None = None,
+    weights: NDArray | None = None,
+    noise_by: NDArray | None = None,
 ) -> pm.Model:
-    """`plain_model` with any of the options. `cluster` holds each unit's label."""
+    """`plain_model` with any of the options. `cluster` and `noise_by` hold each unit's label."""
     d, spread = centre_numbers(covariates, is_dummy)
     sides = np.column_stack([treated, 1 - treated])
     slopes = trend_columns(points, sides)
@@ -145,8 +158,8 @@ def two_gp(
             mean += trend_term(slopes)
 
         if separate:
-            covariance = separate_covariance(points, treated, cluster, kernel, log_median)
+            covariance = separate_covariance(points, treated, cluster, kernel, log_median, weights)
         else:
-            covariance = shared_covariance(points, treated, cluster, kernel, log_median)
+            covariance = shared_covariance(points, treated, cluster, kernel, log_median, weights, noise_by)
         pm.MvNormal("y", mu=mean, cov=covariance, observed=y)
     return model

@@ -39,6 +39,14 @@ def houses(n=120, seed=0):
     return table
 
 
+def with_uneven_noise(table):
+    """Each price becomes the mean of `size` readings, by an old `meter` with sd 1.5 or a new one with sd 0.6."""
+    rng, n = np.random.default_rng(5), len(table)
+    table = table.assign(size=rng.integers(1, 5, n) ** 2, meter=rng.choice(["old", "new"], n))
+    sds = np.where(table["meter"] == "old", 1.5, 0.6) / np.sqrt(table["size"])
+    return table.assign(price=table["price"] + rng.normal(0, sds))
+
+
 def border_design(table=None, shapes=None, **options):
     options = {"column": "name", "treated": "north", "control": "south", **options}
     return sc.border.Design.from_regions(

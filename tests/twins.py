@@ -18,7 +18,7 @@ def border_arrays(table):
     return table["price"].to_numpy(), table[["x", "y"]].to_numpy(), table["north"].to_numpy(), covariates, is_dummy
 
 
-def regression_twin(name, table, w):
+def regression_twin(name, table, w, **options):
     """The twin of the named builder, for `samples.sites` and "price ~ rooms"."""
     y = table["price"].to_numpy()
     place = {
@@ -27,7 +27,7 @@ def regression_twin(name, table, w):
         "icar": {"w": w},
         "gp": {"points": table[["x", "y"]].to_numpy()},
     }
-    model = getattr(regression, name)(y, table["z"].to_numpy(), table[["rooms"]].to_numpy(), **place[name])
+    model = getattr(regression, name)(y, table["z"].to_numpy(), table[["rooms"]].to_numpy(), **place[name], **options)
     return GaussianTwin(model, y)
 
 

@@ -16,6 +16,7 @@ from spatialcausal.border.surfaces import BorderRecord, Surfaces, model_of
 from spatialcausal.errors import InputError, warn
 from spatialcausal.gaussian.kernels import DEFAULT_KERNEL
 from spatialcausal.gaussian.solvers.choice import choose_solver, require_room
+from spatialcausal.inputs.noise_columns import NoiseColumns
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -31,6 +32,8 @@ def two_gp(
     trend: bool = False,
     separate: bool = False,
     cluster: str | None = None,
+    weights: str | None = None,
+    noise_by: str | None = None,
     priors: "PriorSpec" = None,
     sentinels: int = 100,
     solver: str = "auto",
@@ -51,6 +54,10 @@ def two_gp(
         separate: Give each side its own hyperparameters, whose names end in `_treated` and `_control`.
         cluster: A column, such as a village or a building, whose units share a random intercept with sd
             `sigma_cluster`.
+        weights: A column of precision weights, such as the number of people behind each mean. A unit's noise has the
+            variance `sigma_noise`² / weight. They are not survey weights.
+        noise_by: A column with a few levels, each of which gets its own `sigma_noise[LEVEL]`; or "side", for the
+            sides of the border.
         priors: "published", or a dictionary that gives any variable, or an entry such as `"beta[rooms]"`, a
             distribution or a fixed value.
         sentinels: The number of evenly spaced points at which the jump is computed.
@@ -66,6 +73,7 @@ def two_gp(
         trend=trend,
         separate=separate,
         cluster=cluster,
+        noise=NoiseColumns(weights, noise_by),
     )
     return _build(record, priors, solver)
 
@@ -78,6 +86,8 @@ def one_gp(
     trend: bool = False,
     separate: bool = False,
     cluster: str | None = None,
+    weights: str | None = None,
+    noise_by: str | None = None,
     priors: "PriorSpec" = None,
     sentinels: int = 100,
     solver: str = "auto",
@@ -97,6 +107,7 @@ def one_gp(
         trend=trend,
         separate=separate,
         cluster=cluster,
+        noise=NoiseColumns(weights, noise_by),
     )
     return _build(record, priors, solver)
 
@@ -108,6 +119,8 @@ def many_regions(
     kernel: str = DEFAULT_KERNEL,
     trend: bool = False,
     cluster: str | None = None,
+    weights: str | None = None,
+    noise_by: str | None = None,
     priors: "PriorSpec" = None,
     sentinels: int = 100,
     solver: str = "auto",
@@ -116,7 +129,14 @@ def many_regions(
     if not isinstance(design, Regions):
         raise InputError("design must be a border.Regions.")
     record = prepare(
-        formula, design, model="many_regions", kernel=kernel, sentinels=sentinels, trend=trend, cluster=cluster
+        formula,
+        design,
+        model="many_regions",
+        kernel=kernel,
+        sentinels=sentinels,
+        trend=trend,
+        cluster=cluster,
+        noise=NoiseColumns(weights, noise_by),
     )
     return _build(record, priors, solver)
 

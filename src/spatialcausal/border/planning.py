@@ -18,23 +18,28 @@ from spatialcausal.border.sides.design import Design
 from spatialcausal.errors import InputError, require_positive
 from spatialcausal.gaussian.kernels import DEFAULT_KERNEL
 from spatialcausal.inference.record import repeated
-
-_NAMES = ("lengthscale", "sigma_spatial", "sigma_noise")
+from spatialcausal.inputs.noise_columns import NoiseColumns
 
 
 def _spread_and_threshold(
-    design: Design, hyperparameters: Mapping[str, float], kernel: str, average: AverageLike, level: float
+    design: Design,
+    hyperparameters: Mapping[str, float],
+    kernel: str,
+    average: AverageLike,
+    level: float,
+    noise: NoiseColumns,
 ) -> tuple[float, float]:
     """The estimate's sd under a constant jump, and the size beyond which the default test rejects."""
-    if not isinstance(hyperparameters, Mapping) or set(hyperparameters) != set(_NAMES):
-        raise InputError(f"hyperparameters must be a dictionary of exactly {', '.join(_NAMES)}.")
+    require_two_sides(design)
+    record = with_solver(prepare(None, design, model="two_gp", kernel=kernel, noise=noise), "auto")
+    names = OneBorder(record).model.names
+    if not isinstance(hyperparameters, Mapping) or set(hyperparameters) != set(names):
+        raise InputError(f"hyperparameters must be a dictionary of exactly {', '.join(names)}.")
     for name, value in hyperparameters.items():
         require_positive(name, value)
     if not 0 < level < 1:
         raise InputError(f"level must be between 0 and 1, such as 0.05; got {level!r}.")
-    require_two_sides(design)
-    record = with_solver(prepare(None, design, model="two_gp", kernel=kernel), "auto")
-    record = record.with_spec(replace(record.spec, hyperparameters=list(_NAMES), draws=1))
+    record = record.with_spec(replace(record.spec, hyperparameters=names, draws=1))
     record = record.with_groups(posterior=repeated(hyperparameters, chains=1, draws=1))
     late = late_for(OneBorder(with_cliff(OneBorder(record))), average)
     test_sd = max(late.null_sd[0], late.sd[0])
@@ -54,6 +59,8 @@ def power(
     kernel: str = DEFAULT_KERNEL,
     average: AverageLike = DEFAULT_AVERAGE,
     level: float = 0.05,
+    weights: str | None = None,
+    noise_by: str | None = None,
 ) -> pd.Series:
     """The chance that `calibrated_test` detects a constant jump of each size, under `two_gp`.
 
@@ -65,9 +72,12 @@ def power(
         kernel: As for `two_gp`.
         average: As for `late`.
         level: The test's false-positive rate.
+        weights: As for `two_gp`. `sigma_noise` is then the sd at a weight of 1.
+        noise_by: As for `two_gp`. Guess a `sigma_noise[LEVEL]` for each level, in place of `sigma_noise`.
     """
     sizes = np.asarray(jumps, dtype=float).ravel()
-    chances = _power(sizes, *_spread_and_threshold(design, hyperparameters, kernel, average, level))
+    noise = NoiseColumns(weights, noise_by)
+    chances = _power(sizes, *_spread_and_threshold(design, hyperparameters, kernel, average, level, noise))
     return pd.Series(chances, pd.Index(sizes, name="jump"), name="power")
 
 
@@ -79,9 +89,12 @@ def detectable_jump(
     kernel: str = DEFAULT_KERNEL,
     average: AverageLike = DEFAULT_AVERAGE,
     level: float = 0.05,
+    weights: str | None = None,
+    noise_by: str | None = None,
 ) -> float:
     """The smallest constant jump that is detected with the given `power`. The rest is as for `border.power`."""
-    sd, threshold = _spread_and_threshold(design, hyperparameters, kernel, average, level)
+    noise = NoiseColumns(weights, noise_by)
+    sd, threshold = _spread_and_threshold(design, hyperparameters, kernel, average, level, noise)
     if not level < power < 1:
         raise InputError(f"power must be between the level, {level}, and 1; got {power!r}.")
     return sd * optimize.brentq(lambda z: _power(z, 1, threshold / sd) - power, 0, threshold / sd + 10)

@@ -19,6 +19,7 @@ from spatialcausal.inputs.formulas.covariates import Covariates, redundant, requ
 from spatialcausal.inputs.formulas.parsing import ParsedFormula
 from spatialcausal.inputs.formulas.treatment import Treatment
 from spatialcausal.inputs.geometry.shapes import pack
+from spatialcausal.inputs.noise_columns import EVEN, NoiseColumns, UnitNoise
 from spatialcausal.inputs.rows import RowFilter
 from spatialcausal.inputs.screening import screen
 from spatialcausal.inputs.tables.columns import categories
@@ -35,6 +36,7 @@ def prepare(
     trend: bool = False,
     separate: bool = False,
     cluster: str | None = None,
+    noise: NoiseColumns = EVEN,
 ) -> BorderRecord:
     """The arguments are those of the builders. Without a formula the outcome is zero, which serves for planning."""
     require_choice("kernel", kernel, KERNELS)
@@ -45,13 +47,14 @@ def prepare(
     clusters = None if cluster is None else categories(design._table, cluster)
     if clusters is not None:
         rows.drop(clusters.isna().to_numpy(), f"with {cluster} missing")
-    outcome, outcome_name, covariates = _variables(formula, design, cluster, rows)
+    outcome, outcome_name, covariates = _variables(formula, design, cluster, noise, rows)
     rows.announce()
     keep = rows.keep
     region = design._region[keep]
     require_both_sides(region, design._labels)
     standardised = covariates.standardised()
     _check_covariates(standardised, region, one_border=isinstance(design, Design))
+    unit_noise = _unit_noise(noise, design, keep, separate=separate)
 
     index, index_names = index_variables(design._table.index[keep])
     data = xr.Dataset(
@@ -59,6 +62,7 @@ def prepare(
             "location": (("unit", "axis"), design._points[keep]),
             "region": ("unit", region),
             "covariates": (("unit", "covariate"), standardised.values),
+            **unit_noise.variables,
             **index,
             **pack([line.geometry for line in design._borders.values()], "border"),
             **pack(list(design._regions), "outline"),
@@ -83,7 +87,8 @@ def prepare(
         plane=design._plane.stored(),
         index_names=index_names,
         dropped=rows.counts,
-        notes=[*design._notes, *covariates.notes],
+        notes=[*design._notes, *covariates.notes, *unit_noise.doubts],
+        **unit_noise.spec_fields,
     )
     record = Record.start(data, outcome[keep], spec)
     require_spread(Surfaces(record))
@@ -105,14 +110,16 @@ def _require_room_for_sentinels(sentinels: int, units: int) -> None:
 
 
 def _variables(
-    formula: str | None, design: Design | Regions, cluster: str | None, rows: RowFilter
+    formula: str | None, design: Design | Regions, cluster: str | None, noise: NoiseColumns, rows: RowFilter
 ) -> tuple[Array, str, Covariates]:
     """The outcome for every row, its name, and the kept rows' covariates, with notes on all that looks wrong."""
     table = design._table
     if formula is None:
         return np.zeros(len(table)), "", Covariates.plain(np.empty((len(table), 0)), [], np.empty(0, dtype=bool))
     treatment = _treatment(design)
-    parsed = ParsedFormula(formula, table, roles=[*design._role_columns, treatment.column, cluster])
+    parsed = ParsedFormula(
+        formula, table, roles=[*design._role_columns, treatment.column, cluster, *noise.labels(table)]
+    )
     for label in parsed.outcome_columns:
         if label in design._guessed:
             raise InputError(f"Column {label!r} is both the outcome and a coordinate. Name the coordinates (--x, --y).")
@@ -122,6 +129,23 @@ def _variables(
     covariates = parsed.covariates(rows, every_level=True, treatment=treatment)
     doubts = screen(parsed, rows, {}, design._points)
     return outcome, parsed.outcome_name, replace(covariates, notes=(*covariates.notes, *doubts))
+
+
+def _unit_noise(noise: NoiseColumns, design: Design | Regions, keep: Array, *, separate: bool) -> UnitNoise:
+    if separate and noise.noise_by is not None:
+        raise InputError(
+            "separate already gives each side its own noise, and cannot be combined with noise_by. Leave it out, and "
+            "for noise that differs by both, give noise_by a column with a level for each combination."
+        )
+    for label in noise.labels(design._table):
+        if label in design._guessed:
+            raise InputError(
+                f"Column {label!r} is given as weights or noise_by, and was also taken for a coordinate. Name the "
+                "coordinates (--x, --y)."
+            )
+    names = ("treated", "control") if isinstance(design, Design) else design._labels
+    sides = np.array(names)[design._region[keep]]
+    return noise.read(design._table, keep, sides)
 
 
 def _treatment(design: Design | Regions) -> Treatment:

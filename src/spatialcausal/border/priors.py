@@ -2,6 +2,7 @@
 
 from spatialcausal.border.surfaces import Surfaces
 from spatialcausal.inference.marginal.hyperparameters import LogNormal, lengthscale_prior, residual_sd, variance_prior
+from spatialcausal.inference.marginal.unit_noise import with_noise_priors
 
 PUBLISHED_INTERCEPT_SD = 20.0
 
@@ -15,4 +16,4 @@ def default_priors(surfaces: Surfaces) -> dict[str, LogNormal]:
     if model.ridge_count:
         within_sides = residual_sd(model.y, model.design[:, : model.fixed_count])
         priors["sigma_beta"] = LogNormal(within_sides / 2, 1.0)
-    return priors
+    return with_noise_priors(priors, surfaces.record)

@@ -21,6 +21,7 @@ from spatialcausal.gaussian.solvers.choice import plain_surfaces, surfaces
 from spatialcausal.gaussian.solvers.noise import Noise
 from spatialcausal.gaussian.solvers.structure import Field, Readings
 from spatialcausal.inference.marginal.hyperparameters import log_medians
+from spatialcausal.inference.marginal.unit_noise import noise_names, stored_levels, stored_weights
 from spatialcausal.inference.record import Record
 from spatialcausal.inputs.geometry.plane import Plane
 from spatialcausal.inputs.geometry.polyline import Polyline
@@ -95,9 +96,10 @@ class Surfaces:
 
     def noise(self, *, one_surface: bool) -> Noise:
         """On one surface the sides can still have their own noise. On two, each has a part of its own."""
+        weights = stored_weights(self.record)
         if self.spec.separate and one_surface:
-            return Noise(self.cluster, level=self.region, level_sds=("sigma_noise_control",))
-        return Noise(self.cluster)
+            return Noise(self.cluster, self.region, ("sigma_noise_control",), weights)
+        return Noise(self.cluster, stored_levels(self.record), noise_names(self.spec)[1:], weights)
 
     def joined(self, *regions: int) -> tuple[Array, Field]:
         """The units of these regions, and one surface over them all."""
@@ -121,8 +123,7 @@ class Surfaces:
 
     def noise_variances(self, log_theta: Array) -> Array:
         """One for each unit."""
-        treated, others = (self.parameter(log_theta, "sigma_noise", side) ** 2 for side in (0, 1))
-        return np.where(self.region == 0, treated, others)
+        return self.model.noise_variances(log_theta)
 
     def jumps(self, contrasts: Sequence[Contrast]) -> Target:
         """The target with each contrast's columns in turn (eq 8).
@@ -179,7 +180,7 @@ class Surfaces:
         needs_focus = self.spec.resolution is not None and not one_surface
         focus = self._focus(np.unique(surface)) if needs_focus else None
         structure = surfaces(self.points[rows], surface, self.spec.kernel, self.spec.resolution, noise, focus)
-        noise_name = "sigma_noise" if noise.level is None else "sigma_noise_treated"
+        noise_name = "sigma_noise_treated" if self.spec.separate and one_surface else noise_names(self.spec)[0]
         return Part(rows, structure, ending, noise_name)
 
     def _focus(self, regions: Array) -> Array:

@@ -28,6 +28,12 @@ Neighbors = Annotated[
 Id = Annotated[str | None, Option("--id", metavar="COL", help="The column that matches DATA to the neighbours.")]
 Kernel = Annotated[str, Option(help="Such as matern12 (rough) or se (smooth). A wrong name lists them all.")]
 Solver = Annotated[str, Option(help="For Gaussian processes: exact, vecchia, or auto to choose by size.")]
+Weights = Annotated[
+    str | None, Option(metavar="COL", help="Precision weights, such as the size of each group. Not survey weights.")
+]
+NoiseBy = Annotated[
+    str | None, Option(metavar="COL", help='A noise sd for each level of this column. At a border, "side" works too.')
+]
 BestFit = Annotated[bool, Option("--best-fit", help="Hold the hyperparameters at their best fit, as the papers do.")]
 Thorough = Annotated[
     bool, Option("--thorough", help="For one border: add placebos, sharp tests and the slower checks to the report.")

@@ -26,6 +26,8 @@ def regression(
     out: options.Out,
     structure: Annotated[str, Option(help=f"{', '.join(_STRUCTURES)}.")],
     group: Annotated[str | None, Option(metavar="COL", help="The groups, for random-effects.")] = None,
+    weights: options.Weights = None,
+    noise_by: options.NoiseBy = None,
     kernel: options.Kernel = "matern12",
     solver: options.Solver = "auto",
     neighbors: options.Neighbors = None,
@@ -79,7 +81,7 @@ def regression(
         if not weighting:
             if eigenvectors or basis or tolerance is not None:
                 raise sc.InputError("--eigenvectors, --basis and --tolerance go with --weighting.")
-            model = _build(structure, formula, design, chosen_priors, kernel, solver)
+            model = _build(structure, formula, design, chosen_priors, kernel, solver, weights, noise_by)
             deliver(sampling.fit(model), out)
             return
 
@@ -98,21 +100,32 @@ def regression(
             lengthscale=lengthscale,
             chains=chains,
             seed=seed,
+            weights=weights,
+            noise_by=noise_by,
         )
         deliver(estimate() if draws is None else estimate(draws=draws), out)
 
 
 def _build(
-    structure: str, formula: str, design: "sc.regression.Design", priors: "PriorSpec", kernel: str, solver: str
+    structure: str,
+    formula: str,
+    design: "sc.regression.Design",
+    priors: "PriorSpec",
+    kernel: str,
+    solver: str,
+    weights: str | None,
+    noise_by: str | None,
 ) -> "pm.Model":
     if structure == "gp":
-        return sc.regression.gp(formula, design, kernel=kernel, priors=priors, solver=solver)
+        return sc.regression.gp(
+            formula, design, kernel=kernel, weights=weights, noise_by=noise_by, priors=priors, solver=solver
+        )
     builders = {
         "independent": sc.regression.independent,
         "random_effects": sc.regression.random_effects,
         "icar": sc.regression.icar,
     }
-    return builders[structure](formula, design, priors=priors)
+    return builders[structure](formula, design, weights=weights, noise_by=noise_by, priors=priors)
 
 
 def _counts(structure: str, given: list[str]) -> dict[str, int]:

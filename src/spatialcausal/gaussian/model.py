@@ -113,6 +113,14 @@ class LinearModel:
         """The part's hyperparameters as its structure takes them."""
         return self._shape_at(part, self.shape_maps[part] @ log_theta)
 
+    def noise_variances(self, log_theta: Array) -> Array:
+        """Of each unit's independent noise, in the outcome's units."""
+        variances = np.empty(len(self.y))
+        for i, part in enumerate(self.parts):
+            scale = np.exp(2 * self.noise_map[i] @ log_theta)
+            variances[part.rows] = scale * part.structure.noise_variances(self.shape(i, log_theta))
+        return variances
+
     def _shape_map(self, part: int, slope: float) -> Array:
         picks = dict(zip(self.names, np.eye(len(self.names)), strict=True))
         noise = self.noise_map[part]
@@ -335,12 +343,11 @@ class LinearModel:
         """
         count = len(coefficients)
         signal = np.empty((len(self.y), count))
-        variances = np.empty((len(self.y), 1))
+        variances = self.noise_variances(log_theta)[:, None]
         for i, part in enumerate(self.parts):
             shape = self.shape(i, log_theta)
             noise_sd = np.exp(self.noise_map[i] @ log_theta)
             signal[part.rows] = noise_sd * part.structure.simulate_signal(shape, rng, count)
-            variances[part.rows, 0] = noise_sd**2 * part.structure.noise_variances(shape)
         prior_noise, new_noise = np.sqrt(variances) * rng.standard_normal((2, len(self.y), count))
         errors = self.y[:, None] - self.design @ coefficients.T
         noise = prior_noise + variances * self.solve(log_theta, errors - signal - prior_noise)

@@ -125,6 +125,9 @@ class MarginalSpec(Spec):
     chosen_priors: list[str] = field(default_factory=list)  # the variables whose priors or values the user set
     given_coefficients: list[GivenCoefficient] = field(default_factory=list)
     draws: int = 0  # as fitted, before any selection by the user
+    weights: str | None = None  # the column of precision weights
+    noise_by: str | None = None  # the column whose levels each have their own sigma_noise
+    noise_levels: list[str] = field(default_factory=list)  # those levels, the largest first
 
     @property
     def solver_in_words(self) -> str:

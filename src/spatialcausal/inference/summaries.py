@@ -72,7 +72,9 @@ def holm(p_values: Array) -> Array:
 
 
 def hyperparameter_rows(record: Record[Spec], prob: float) -> dict[str, Row]:
-    return {name: from_draws(record.flat(name), prob) for name in record.spec.hyperparameters}
+    """In the model's order, but for the levels of `noise_by`, which come together at the end."""
+    names = sorted(record.spec.hyperparameters, key=lambda name: name if name.startswith("sigma_noise[") else "")
+    return {name: from_draws(record.flat(name), prob) for name in names}
 
 
 def summary_table(rows: Mapping[str, Row]) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from spatialcausal.gaussian.conditioning.one_draw import Target
 from spatialcausal.inference.checks import Check, autocorrelation_check
 from spatialcausal.inference.marginal.misfit import even_noise_check
 from spatialcausal.inference.marginal.prior_influence import prior_check, vague_effects
+from spatialcausal.inference.marginal.unit_noise import noise_remedy
 from spatialcausal.regression.linear import EFFECT, Regression
 
 CONSTANT_EFFECT = "Constant effect"
@@ -31,7 +32,8 @@ def residuals_check(fit: Regression) -> Check:
     count = int(np.clip(_MOST_SIMULATED_VALUES // len(nodes), _FEWEST_SIMULATIONS, _MOST_SIMULATIONS))
     simulated = fit.model.simulate(fit.typical, fit.record.rng(3), count)
     residuals = fit.model.scores(fit.typical, np.column_stack([fit.model.y, simulated]))
-    statistics = morans_i(graph, residuals.T)
+    noise_sds = np.sqrt(fit.model.noise_variances(fit.typical))  # a score times this is the noise in its own sds
+    statistics = morans_i(graph, residuals.T * noise_sds)
     table = pd.DataFrame({"observed": statistics[0], "simulated": statistics[1:]})
     return autocorrelation_check({"outcome": table}, "The interval may be too narrow. Try another structure.")
 
@@ -55,18 +57,19 @@ def constant_effect_check(fit: Regression) -> Check:
 
 
 def noise_check(fit: Regression, residuals: Array) -> Check:
-    """Unit i's noise adds lᵢ²·sigma_noise² to the estimate's variance, which is wrong if its own noise differs."""
-    noise_variance = np.exp(2 * fit.typical[-1])
-    shares = fit.weights**2 * noise_variance
+    """Unit i's noise adds lᵢ²σᵢ² to the estimate's variance, which is wrong if the model has σᵢ wrong."""
+    shares = fit.weights**2 * fit.model.noise_variances(fit.typical)
     if fit.spec.binary_treatment:
         arms = {"the treated": fit.treated, "the controls": ~fit.treated}
         remedy = "Report that sd, or use spatial_weighting (--weighting), whose bootstrap allows for it."
+        to_model_it = noise_remedy(fit.spec, fit.spec.treatment)
     else:
         high = fit.treatment > fit.treatment.mean()
         arms = {"high doses": high, "low doses": ~high}
         remedy = "Report that sd, or transform the outcome, as by a logarithm."
+        to_model_it = noise_remedy(fit.spec, None)
     _, effect_sd = fit.flat_moments
-    return even_noise_check(residuals, shares, effect_sd, arms, remedy)
+    return even_noise_check(residuals, shares, effect_sd, arms, f"{remedy} {to_model_it}")
 
 
 def priors_check(fit: Regression) -> Check:

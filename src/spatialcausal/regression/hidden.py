@@ -45,12 +45,16 @@ def _bound(fit: Regression, morans_i: Array | float) -> Array:
 
     Here a and b are the largest and least eigenvalues of Σ = Var(ε), and c₀ = lᵀΣl, all in units of the noise
     variance, which cancels. It holds for any weights l that sum to zero, and so for those of the posterior mean.
+
+    The proof (the inequalities of Cauchy and Schwarz, and of Kantorovich) does not need Σ = I + rS to be the model's
+    own. So under uneven noise l stays the fit's, and r is taken against the geometric mean of the noise variances.
     """
     weights = fit.weights
     c0 = weights @ weights
     largest = least = 1.0
     if isinstance(fit, SpatialRegression):
-        variance_ratio = fit.typical_shape[-1]
+        typical_variance = np.exp(np.log(fit.covariance.noise_variances(fit.typical_shape)).mean())
+        variance_ratio = fit.typical_shape[-1] / typical_variance
         c0 += variance_ratio * fit.quadratic_form(weights)
         largest += variance_ratio * fit.top_eigenvalue
         least += variance_ratio * fit.covariance.least_eigenvalue(fit.typical_shape)

@@ -17,6 +17,7 @@ from spatialcausal.inference.checks import mixing_columns
 from spatialcausal.inference.marginal.coefficients import Block, Coefficients
 from spatialcausal.inference.marginal.hyperparameters import LogNormal, log_medians, residual_sd, variance_prior
 from spatialcausal.inference.marginal.misfit import add_columns
+from spatialcausal.inference.marginal.unit_noise import noise_facts, noise_names, with_noise_priors
 from spatialcausal.inference.record import Record, flatten
 from spatialcausal.inference.summaries import Row, hyperparameter_rows, mixture_moments, summary_table
 from spatialcausal.regression.estimator import Balanced, Estimator
@@ -52,7 +53,7 @@ class Regression(Estimator):
 
     @cached_property
     def covariance(self) -> Structure:
-        return self.structure.covariance(self.record)
+        return self.structure.covariance(self.record).over(self.structure.noise(self.record))
 
     @cached_property
     def model(self) -> LinearModel:
@@ -65,7 +66,7 @@ class Regression(Estimator):
             fixed=fixed,
             fixed_sd=np.full(fixed.shape[1], np.inf),
             ridge=np.empty((n, 0)),
-            parts=[Part(np.arange(n), self.covariance)],
+            parts=[Part(np.arange(n), self.covariance, noise=noise_names(self.spec)[0])],
         )
 
     @cached_property
@@ -85,7 +86,8 @@ class Regression(Estimator):
     def default_priors(self) -> dict[str, LogNormal]:
         """One for each hyperparameter, scaled to the data."""
         for_each_sd = variance_prior(residual_sd(self.model.y, self.model.design))
-        return dict.fromkeys(self.model.names, for_each_sd) | self.structure.default_priors(self.record)
+        priors = dict.fromkeys(self.model.names, for_each_sd) | self.structure.default_priors(self.record)
+        return with_noise_priors(priors, self.record)
 
     @cached_property
     def typical(self) -> Array:
@@ -185,7 +187,7 @@ class Regression(Estimator):
         return self.structure.describe(self.spec)
 
     def facts(self) -> dict[str, str]:
-        return self.structure.facts(self.record)
+        return self.structure.facts(self.record) | noise_facts(self.record)
 
 
 class SpatialRegression(Regression):
@@ -193,7 +195,7 @@ class SpatialRegression(Regression):
 
     @cached_property
     def covariance(self) -> Field:
-        return SPATIAL_STRUCTURES[self.spec.model].covariance(self.record)
+        return SPATIAL_STRUCTURES[self.spec.model].covariance(self.record).over(self.structure.noise(self.record))
 
     @cached_property
     def typical_shape(self) -> Array:

@@ -14,6 +14,7 @@ from spatialcausal.inference.marginal.approximations import with_effect_errors
 from spatialcausal.inference.marginal.hyperparameters import log_draws
 from spatialcausal.inference.record import Record
 from spatialcausal.inputs.formulas.covariates import independent_covariates
+from spatialcausal.inputs.noise_columns import NoiseColumns
 from spatialcausal.regression.design import Design
 from spatialcausal.regression.estimator import GROUP
 from spatialcausal.regression.linear import EFFECT, Regression, model_of
@@ -27,7 +28,9 @@ if TYPE_CHECKING:
     from spatialcausal.inference.priors import PriorSpec
 
 
-def independent(formula: str, design: Design, *, priors: "PriorSpec" = None) -> "pm.Model":
+def independent(
+    formula: str, design: Design, *, weights: str | None = None, noise_by: str | None = None, priors: "PriorSpec" = None
+) -> "pm.Model":
     """Ordinary regression, with S = 0.
 
     In all four models the variables are the hyperparameters, `intercept`, `effect` and `beta`. Those three have flat
@@ -36,27 +39,41 @@ def independent(formula: str, design: Design, *, priors: "PriorSpec" = None) -> 
     Args:
         formula: The outcome and the covariates, without the treatment, as in `"ozone ~ heat + np.log(size)"`.
         design: The units and their treatment.
+        weights: A column of precision weights, as in weighted least squares: a unit's noise has the variance
+            `sigma_noise`² / weight. They are not survey weights.
+        noise_by: A column with a few levels, such as the treatment. Each level gets its own `sigma_noise[LEVEL]`.
         priors: A dictionary that gives any variable, or an entry such as `"beta[heat]"`, a distribution or a value.
     """
-    return _build(INDEPENDENT, formula, design, priors)
+    return _build(INDEPENDENT, formula, design, NoiseColumns(weights, noise_by), priors)
 
 
-def random_effects(formula: str, design: Design, *, priors: "PriorSpec" = None) -> "pm.Model":
+def random_effects(
+    formula: str, design: Design, *, weights: str | None = None, noise_by: str | None = None, priors: "PriorSpec" = None
+) -> "pm.Model":
     """A random intercept for each of the design's groups. The arguments are those of `independent`."""
-    return _build(RANDOM_EFFECTS, formula, design, priors)
+    return _build(RANDOM_EFFECTS, formula, design, NoiseColumns(weights, noise_by), priors)
 
 
-def icar(formula: str, design: Design, *, priors: "PriorSpec" = None) -> "pm.Model":
+def icar(
+    formula: str, design: Design, *, weights: str | None = None, noise_by: str | None = None, priors: "PriorSpec" = None
+) -> "pm.Model":
     """An intrinsic conditional autoregression on the design's neighbours. The arguments are those of `independent`.
 
     Each component of the graph sums to zero and is scaled so that `sigma_spatial` is a typical area's sd. An
     island gets an independent effect.
     """
-    return _build(ICAR, formula, design, priors)
+    return _build(ICAR, formula, design, NoiseColumns(weights, noise_by), priors)
 
 
 def gp(
-    formula: str, design: Design, *, kernel: str = DEFAULT_KERNEL, priors: "PriorSpec" = None, solver: str = "auto"
+    formula: str,
+    design: Design,
+    *,
+    kernel: str = DEFAULT_KERNEL,
+    weights: str | None = None,
+    noise_by: str | None = None,
+    priors: "PriorSpec" = None,
+    solver: str = "auto",
 ) -> "pm.Model":
     """A Gaussian process over the points, or the polygons' centres.
 
@@ -64,13 +81,14 @@ def gp(
     "auto", which is exact up to a few thousand locations. The other arguments are those of `independent`.
     """
     require_choice("kernel", kernel, KERNELS)
-    return _build(GP, formula, design, priors, kernel, solver)
+    return _build(GP, formula, design, NoiseColumns(weights, noise_by), priors, kernel, solver)
 
 
 def _build(
     structure: ErrorStructure,
     formula: str,
     design: Design,
+    noise: NoiseColumns,
     priors: "PriorSpec",
     kernel: str | None = None,
     solver: str = "exact",
@@ -79,7 +97,7 @@ def _build(
     from spatialcausal.inference.marginal.building import marginal_model, read_priors
     from spatialcausal.inference.marginal.recipe import Question
 
-    sample = Sample(formula, usable(formula, design), [structure], every_level=False)
+    sample = Sample(formula, usable(formula, design, noise), [structure], every_level=False, noise=noise)
     doubts = sample.screen()
     covariates = independent_covariates(sample.covariates, sample.treatment, "treatment")
     record = sample.record(structure.name, covariates, doubts)

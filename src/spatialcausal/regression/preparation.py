@@ -13,6 +13,7 @@ from spatialcausal.inputs.formulas.covariates import Covariates
 from spatialcausal.inputs.formulas.parsing import ParsedFormula
 from spatialcausal.inputs.formulas.treatment import Treatment
 from spatialcausal.inputs.geometry.places import Places
+from spatialcausal.inputs.noise_columns import EVEN, NoiseColumns
 from spatialcausal.inputs.rows import RowFilter
 from spatialcausal.inputs.screening import screen
 from spatialcausal.inputs.tables.columns import require_moderate
@@ -22,17 +23,22 @@ from spatialcausal.regression.spec import RegressionSpec
 from spatialcausal.regression.structures import STRUCTURES, ErrorStructure
 
 
-def usable(formula: str, design: Design) -> Design:
-    """The design, without its places if those were guessed from the outcome or the treatment."""
+def usable(formula: str, design: Design, noise: NoiseColumns = EVEN) -> Design:
+    """The design, without its places if those were guessed from a column that has another role."""
     if not isinstance(design, Design):
         raise InputError("design must be a spatialcausal.regression.Design.")
     if design._places is None or not design._places.guessed:
         return design
     table = design._table
-    labels = [*ParsedFormula(formula, table).outcome_columns, find_column(table, design._treatment_name)]
+    labels = [
+        *ParsedFormula(formula, table).outcome_columns,
+        find_column(table, design._treatment_name),
+        *noise.labels(table),
+    ]
     both = [label for label in labels if label in design._places.guessed]
     if both:
-        warn(f"Column {both[0]!r} is the outcome or the treatment, so it was not used as a coordinate. See --x, --y.")
+        role = "given as weights or noise_by" if both[0] in noise.labels(table) else "the outcome or the treatment"
+        warn(f"Column {both[0]!r} is {role}, so it was not used as a coordinate. See --x, --y.")
         design = copy(design)
         design._places = design._given.places if design._given else None
     return design
@@ -48,17 +54,25 @@ class Sample:
         design: The units.
         structures: A regression's one, or those whose eigenvectors are to be balanced.
         every_level: Whether a category gets a column for its reference level too.
+        noise: The columns that say how noisy each unit is.
     """
 
     def __init__(
-        self, formula: str, design: Design, structures: Collection[ErrorStructure], *, every_level: bool
+        self,
+        formula: str,
+        design: Design,
+        structures: Collection[ErrorStructure],
+        *,
+        every_level: bool,
+        noise: NoiseColumns = EVEN,
     ) -> None:
         self._formula = formula
         self._design = design
         self._structures = [each for each in STRUCTURES.values() if each in structures]  # in one fixed order
 
         name = design._treatment_name
-        self._parsed = ParsedFormula(formula, design._table, roles=[*design._role_columns, name])
+        roles = [*design._role_columns, name, *noise.labels(design._table)]
+        self._parsed = ParsedFormula(formula, design._table, roles=roles)
         outcome = self._parsed.outcome()
         rows = RowFilter(len(design._table))
         rows.drop(np.isnan(outcome), "with the outcome missing or infinite")
@@ -70,6 +84,7 @@ class Sample:
         rows.announce()
 
         self._rows = rows
+        self._noise = noise.read(design._table, rows.keep)
         self.outcome = outcome[rows.keep]
         self.treatment = design._treatment[rows.keep]
 
@@ -98,6 +113,7 @@ class Sample:
         for structure in self._structures:
             for name, values in structure.variables(design, keep).items():
                 data[name] = ("unit", values)
+        data.update(self._noise.variables)
         data.update(index)
         data.update(graph)
         if places:
@@ -116,7 +132,8 @@ class Sample:
             plane=places.plane.stored() if places else None,
             index_names=index_names,
             dropped=self._rows.counts,
-            notes=[*graph_notes, *covariates.notes, *doubts],
+            notes=[*graph_notes, *covariates.notes, *doubts, *self._noise.doubts],
+            **self._noise.spec_fields,
         )
         return Record.start(data, self.outcome, spec)
 

@@ -102,14 +102,16 @@ def spatial_effect(idata: ArvizData, *, draws: int = 100, seed: int | None = Non
 def _draw_spatial_effect(fit: SpatialRegression, log_theta: Array, residual: Array, rng: np.random.Generator) -> Array:
     """A draw of u given the residual u + e, both n by 1: one from the prior, corrected by kriging what it misses.
 
-    With u₀ and e₀ from their priors and A = Var(u + e) / sigma_noise², it is u₀ + (I − A⁻¹)(residual − u₀ − e₀).
+    With u₀ and e₀ from their priors, A = Var(u + e) / sigma_noise² and V = Var(e) / sigma_noise², it is
+    u₀ + (I − VA⁻¹)(residual − u₀ − e₀).
     """
     shape = fit.model.shape(0, log_theta)
     noise_sd = np.exp(log_theta[-1])
     spatial_sd = noise_sd * np.sqrt(shape[-1])
     prior = spatial_sd * fit.covariance.simulate_field(shape, rng, 1)
-    gap = residual - prior - rng.normal(0, noise_sd, residual.shape)
-    return prior + gap - fit.covariance.factor(shape).solve(gap)
+    variances = fit.covariance.noise_variances(shape)[:, None]
+    gap = residual - prior - rng.normal(0, noise_sd * np.sqrt(variances))
+    return prior + gap - variances * fit.covariance.factor(shape).solve(gap)
 
 
 def with_log_likelihood(idata: ArvizData) -> ArvizData:

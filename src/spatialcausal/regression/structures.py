@@ -18,6 +18,7 @@ from spatialcausal.gaussian.solvers.icar import Icar
 from spatialcausal.gaussian.solvers.noise import Noise
 from spatialcausal.gaussian.solvers.structure import Field, Structure
 from spatialcausal.inference.marginal.hyperparameters import LogNormal, lengthscale_prior
+from spatialcausal.inference.marginal.unit_noise import noise_names, stored_levels, stored_weights
 from spatialcausal.inference.record import Record
 from spatialcausal.inputs.geometry.places import Places
 from spatialcausal.inputs.graphs.neighbors import stored_adjacency
@@ -53,9 +54,14 @@ class ErrorStructure(ABC):
         """Record the solver, given the one that was asked for. A spec starts with the exact one."""
         return record
 
+    def noise(self, record: Record[RegressionSpec]) -> Noise:
+        """What lies under the spatial effect."""
+        level_sds = noise_names(record.spec)[1:]
+        return Noise(level=stored_levels(record), level_sds=level_sds, weights=stored_weights(record))
+
     @abstractmethod
     def covariance(self, record: Record[RegressionSpec]) -> Structure:
-        """Var(ε) / sigma_noise² for the record's units, ready for solving."""
+        """Var(ε) / sigma_noise² for the record's units, ready for solving, before the `noise` is put under it."""
 
     def default_priors(self, record: Record[RegressionSpec]) -> dict[str, LogNormal]:
         """For the hyperparameters that are not standard deviations."""
@@ -140,7 +146,7 @@ class GaussianProcess(SpatialStructure):
     def with_solver(self, record: Record[RegressionSpec], solver: str) -> Record[RegressionSpec]:
         points = record.data["location"].values
         one_surface = np.zeros(len(points))
-        chosen = choose_solver(solver, points, one_surface, Noise())
+        chosen = choose_solver(solver, points, one_surface, self.noise(record))
         return record.with_spec(replace(record.spec, solver=chosen["solver"], resolution=chosen["resolution"]))
 
     def covariance(self, record: Record[RegressionSpec]) -> Field:

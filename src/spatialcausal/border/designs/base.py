@@ -9,6 +9,7 @@ from spatialcausal.border.surfaces import BorderRecord, Surfaces
 from spatialcausal.gaussian.kernels import KERNELS
 from spatialcausal.inference.checks import Check, Checklist
 from spatialcausal.inference.marginal.coefficients import flat_prior_caveat
+from spatialcausal.inference.marginal.unit_noise import noise_facts
 from spatialcausal.inference.page import Page
 from spatialcausal.inference.stack import ArvizData
 
@@ -81,4 +82,5 @@ def model_facts(surfaces: Surfaces) -> dict[str, str]:
         "Solver": spec.solver_in_words,
         "Calibrated test": spec.default_test,
         "Unit of length": surfaces.plane.unit,
+        **noise_facts(surfaces.record),
     }

@@ -13,7 +13,9 @@ from spatialcausal.border.priors import default_priors
 from spatialcausal.inference.checks import Check
 from spatialcausal.inference.marginal.misfit import add_columns, even_noise_check
 from spatialcausal.inference.marginal.prior_influence import prior_check, vague_effects
+from spatialcausal.inference.marginal.unit_noise import noise_remedy
 from spatialcausal.inference.summaries import mixture_moments
+from spatialcausal.inputs.noise_columns import SIDE
 
 CONSTANT_JUMP = "Constant jump"
 
@@ -48,8 +50,11 @@ def constant_jump_check(border: OneBorder) -> Check:
 def noise_check(border: OneBorder, residuals: Array) -> Check:
     late = late_for(border, DEFAULT_AVERAGE)
     shares = late.unit_weights**2 * border.noise_variances(border.typical)
-    remedy = "Report the robust calibrated interval, which allows for it"
-    remedy += "." if border.spec.separate else ", or give each side its own noise with separate=True (--separate)."
+    spec = border.spec
+    remedy = "Report the robust calibrated interval, which allows for it. "
+    remedy += noise_remedy(spec, None if spec.separate else SIDE)
+    if not spec.separate and spec.noise_by is None:
+        remedy += " If the sides' surfaces differ too, use separate=True (--separate)."
     return even_noise_check(
         residuals, shares, mixture_moments(late.estimate, late.estimate_sd)[1], border.sides, remedy
     )

@@ -16,7 +16,8 @@ def projected_1d(idata: ArvizData, *, bandwidth: float | None = None, prob: floa
     """The jump by local linear regression on distance to the border, with a sandwich standard error.
 
     It ignores the covariates and where along the border a unit is, which can bias it. The default `bandwidth`
-    is that of Imbens and Kalyanaraman (2012).
+    is that of Imbens and Kalyanaraman (2012), which counts all units alike. Under `weights` or `noise_by`, the two
+    lines weight each unit by its precision too.
     """
     border = OneBorder.read(idata)
     weights, residuals, bandwidth = _local_lines(border, bandwidth)
@@ -36,14 +37,15 @@ def projected_1d_weights(idata: ArvizData, *, bandwidth: float | None = None) ->
 def _local_lines(border: OneBorder, bandwidth: float | None) -> tuple[Array, Array, float]:
     """The n unit weights, each unit's residual from its side's line, and the bandwidth.
 
-    On each side the line is (DᵀKD)⁻¹DᵀKy, with D = [1, distance] and K the triangular kernel. The first row of that
-    matrix weights the outcomes into the value at the border.
+    On each side the line is (DᵀKD)⁻¹DᵀKy, with D = [1, distance] and K the triangular kernel over the noise's variance.
+    The first row of that matrix weights the outcomes into the value at the border.
     """
     distance = border.away
     y = border.record.outcome
     if bandwidth is None:
         bandwidth = plug_in_bandwidth(distance, border.treated, y)
     require_positive("bandwidth", bandwidth)
+    variances = border.noise_variances(border.typical)
     weights = np.zeros(len(y))
     residuals = np.zeros(len(y))
     for sign, side in ((1, border.treated), (-1, ~border.treated)):
@@ -53,7 +55,7 @@ def _local_lines(border: OneBorder, bandwidth: float | None) -> tuple[Array, Arr
                 f"One side has under 3 distances within {bandwidth:,.4g} {border.plane.unit}. Widen the bandwidth."
             )
         design = np.column_stack([np.ones(near.sum()), distance[near] / distance[near].max()])
-        weighted = design.T * (1 - distance[near] / bandwidth)
+        weighted = design.T * (1 - distance[near] / bandwidth) / variances[near]
         smoother = np.linalg.solve(weighted @ design, weighted)
         weights[near] = sign * smoother[0]
         residuals[near] = y[near] - design @ (smoother @ y[near])

@@ -142,7 +142,7 @@ def _test_line(placebo: OneBorder, region: _Region) -> Array:
     covariance = cliff.mean_covariance()
     (late,) = lates_from(placebo, log_theta[None], cliff.combine(least_variance(covariance)[:, None]))
 
-    # Simulated noise is even, so for those outcomes the robust test needs no residuals.
+    # Simulated noise is as the model says, so for those outcomes the robust test needs no residuals.
     method = placebo.spec.default_test
     simulated_sd = max(late.null_sd[0], late.sd[0]) if method == "robust" else late.null_sd[0]
     sds = np.full(outcomes.shape[1], simulated_sd)

@@ -13,6 +13,7 @@ from spatialcausal.border.one_border import OneBorder
 from spatialcausal.gaussian.conditioning.conditional import Conditional, condition
 from spatialcausal.gaussian.solvers.sites import distinct_rows
 from spatialcausal.inference.marginal.hyperparameters import lengthscale_prior
+from spatialcausal.inference.marginal.unit_noise import typical_weight
 from spatialcausal.progress import step
 
 NEAREST_UNITS = 1000  # enough to learn a covariate's hyperparameters, in a second or so
@@ -31,8 +32,12 @@ def nearest_rows(border: OneBorder, count: int) -> Array:
 
 
 def as_outcome(border: OneBorder, column: Array, rows: Array | None = None) -> OneBorder:
-    """The same design with `column` as the outcome, no covariates and vague priors. A few `rows` are solved exactly."""
-    spec = replace(border.spec, separate=False, intercept_sd=None)
+    """The same design with `column` as the outcome, no covariates and vague priors. A few `rows` are solved exactly.
+
+    The precision weights stay, since a mean over more people is more precise in every column. The levels' sds are
+    the outcome's own, so they go, and the callers measure the column's noise where it counts, with `robust_sd`.
+    """
+    spec = replace(border.spec, separate=False, intercept_sd=None, noise_by=None, noise_levels=[])
     if rows is None or len(rows) == len(column):
         return border.variant(y=column, spec=spec)
     return border.variant(rows, y=column, spec=replace(spec, resolution=None))
@@ -73,11 +78,12 @@ def most_probable(border: OneBorder, columns: Array) -> Array:
 
     With the noise variance at its best value S/(n − k), twice the negative log posterior is
     log|A| + log|HᵀA⁻¹H| + (n − k)·log S + the priors' terms. S is the column's generalised residual sum of squares
-    on the k intercepts and trends H.
+    on the k intercepts and trends H. The grid's ratios are to the noise of a unit of typical weight.
     """
     model = border.model
     structure = model.parts[0].structure
     prior = lengthscale_prior(border.points)
+    weight = typical_weight(border.record)
     k = model.fixed_count
     freedom = len(columns) - k
     stacked = np.hstack([model.design, columns])
@@ -88,12 +94,12 @@ def most_probable(border: OneBorder, columns: Array) -> Array:
     with step("Fitting the covariates"):
         for offset, *log_cluster_ratio in product(*axes):
             log_lengthscale = np.log(prior.median) + offset
-            leading = np.exp([log_lengthscale, *log_cluster_ratio])
-            log_determinants, grams = structure.sweep(leading, np.exp(_LOG_SPATIAL_RATIOS), stacked)
+            leading = np.append(np.exp(log_lengthscale), np.exp(log_cluster_ratio) / weight)
+            log_determinants, grams = structure.sweep(leading, np.exp(_LOG_SPATIAL_RATIOS) / weight, stacked)
 
             fixed, cross = grams[:, :k, :k], grams[:, :k, k:]
             totals = grams[:, k:, k:].diagonal(axis1=1, axis2=2)
-            squares = np.maximum(totals - np.sum(cross * np.linalg.solve(fixed, cross), axis=1), 1e-12)
+            squares = np.maximum(totals - np.sum(cross * np.linalg.solve(fixed, cross), axis=1), 1e-12 * weight)
             penalty = (offset / prior.log_sd) ** 2 + _LOG_SPATIAL_RATIOS**2 / (2 * _RATIO_PRIOR_SD**2)
             shared = log_determinants + np.linalg.slogdet(fixed)[1] + penalty
             deviance = shared[:, None] + freedom * np.log(squares)
@@ -102,6 +108,6 @@ def most_probable(border: OneBorder, columns: Array) -> Array:
                 row = deviance[:, column].argmin()
                 least[column] = deviance[row, column]
                 log_noise = np.log(squares[row, column] / freedom) / 2
-                log_ratios = np.append(log_cluster_ratio, _LOG_SPATIAL_RATIOS[row])
+                log_ratios = np.append(log_cluster_ratio, _LOG_SPATIAL_RATIOS[row]) - np.log(weight)
                 thetas[column] = [log_lengthscale, *(log_noise + log_ratios / 2), log_noise]
     return thetas

@@ -15,6 +15,7 @@ from spatialcausal.border.estimands.covariate_jumps import (
     nearest_rows,
 )
 from spatialcausal.border.estimands.lates import GROUP, from_dataset, weights_of
+from spatialcausal.border.estimands.null import robust_sd
 from spatialcausal.border.estimands.weights import Weights
 from spatialcausal.border.one_border import OneBorder
 from spatialcausal.border.surfaces import BorderRecord
@@ -73,7 +74,8 @@ def _covariate_jumps(border: OneBorder, weights: Weights) -> tuple[Array, float]
     """vᵀX and s, for the average jump in Xβ under the border weights of a LATE.
 
     The index Xβ̄, with β̄ the posterior mean, is fitted as an outcome of its own. That gives unit weights v (n) and a
-    posterior variance s². The jump in Xβ is then (vᵀX)β with a further variance s².
+    posterior variance s². The jump in Xβ is then (vᵀX)β with a further variance s². Where the outcome's noise is
+    uneven, the index's need not be uneven in the same way, so s is then a sandwich estimate.
     """
     model = border.model
     covariates = model.design[:, model.fixed_count :]
@@ -82,8 +84,12 @@ def _covariate_jumps(border: OneBorder, weights: Weights) -> tuple[Array, float]
 
     near = nearest_rows(border, NEAREST_UNITS)
     log_theta = most_probable(as_outcome(border, index / scale, near), index[near, None] / scale)[0]
-    index_jump = average_jump(as_outcome(border, index / scale), log_theta, weights)
-    return index_jump.mean_unit_weights()[:, 0] @ covariates, scale * index_jump.sd[0, 0]
+    of_index = as_outcome(border, index / scale)
+    index_jump = average_jump(of_index, log_theta, weights)
+    unit_weights, sd = index_jump.mean_unit_weights(), index_jump.sd
+    if border.spec.weights is not None or border.spec.noise_by is not None:
+        sd = robust_sd(of_index, log_theta, unit_weights, sd, sd, of_index.model.loo_residuals(log_theta))
+    return unit_weights[:, 0] @ covariates, scale * sd[0, 0]
 
 
 def _addition(border: OneBorder, weights: Weights, covariate_jumps: Array, sd: float) -> Addition:

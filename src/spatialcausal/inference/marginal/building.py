@@ -15,6 +15,7 @@ from spatialcausal.inference.marginal.coefficients import Coefficients
 from spatialcausal.inference.marginal.hyperparameters import LogNormal
 from spatialcausal.inference.marginal.likelihood_op import observe
 from spatialcausal.inference.marginal.recipe import MarginalRecipe, Question
+from spatialcausal.inference.marginal.unit_noise import for_each_level, require_few_levels
 from spatialcausal.inference.marginal.variables import CoefficientVariables, add_coefficients
 from spatialcausal.inference.priors import Priors, PriorSpec
 from spatialcausal.inference.record import Record
@@ -23,7 +24,9 @@ from spatialcausal.threads import own_threads
 
 def read_priors(given: PriorSpec, defaults: Mapping[str, LogNormal], coefficients: Coefficients) -> Priors:
     """The user's priors, which may be for hyperparameters, coefficients, or whole vectors of those."""
-    return Priors(coefficients.prior_keys(given), [*defaults, *coefficients.variable_names])
+    return Priors(
+        coefficients.prior_keys(for_each_level(given, list(defaults))), [*defaults, *coefficients.variable_names]
+    )
 
 
 @own_threads()
@@ -35,6 +38,7 @@ def marginal_model(
     `defaults` has the prior of each hyperparameter that the user's `priors` leave alone.
     """
     linear = question.model_of(record)
+    require_few_levels(record.spec, linear, priors.fixed)
     coefficients = question.coefficients
     coords = {block.dim: block.labels for block in coefficients.blocks if block.dim is not None}
     with pm.Model(coords={"unit": np.arange(len(linear.y)), **coords}) as model:

@@ -32,6 +32,11 @@ from spatialcausal.regression.weighting.estimator import SpatialWeighting
 from spatialcausal.regression.weighting.program import BalancingProgram
 from spatialcausal.regression.weighting.tolerances import Tolerance, tolerances, too_tight
 
+_NO_NOISE_MODEL = (
+    "Spatial weighting has no model of the noise, so it takes neither weights nor noise_by (--weights, --noise-by). "
+    "Leave them out, as its bootstrap allows for uneven noise, or fit a regression."
+)
+
 
 def spatial_weighting(
     formula: str,
@@ -45,6 +50,8 @@ def spatial_weighting(
     draws: int = 250,
     chains: int = 4,
     seed: int | None = None,
+    weights: str | None = None,
+    noise_by: str | None = None,
 ) -> ArvizData:
     """Weight the controls, as evenly as possible and never negatively, until they resemble the treated.
 
@@ -66,7 +73,11 @@ def spatial_weighting(
         draws: Bootstrap draws in each chain. They are independent: chains only give them ArviZ's shape.
         chains: The number of chains.
         seed: The same seed gives the same numbers.
+        weights: Refused, since they describe the noise in a model of the outcome, and there is none.
+        noise_by: Likewise.
     """
+    if weights is not None or noise_by is not None:
+        raise InputError(_NO_NOISE_MODEL)
     require_choice("basis", basis, BASES)
     require_choice("kernel", kernel, KERNELS)
     require_count("draws", draws, 4)
