@@ -17,6 +17,8 @@ class Icar(Field):
     effect of variance 1. Both follow Freni-Sterrantino, Ventrucci and Rue (2018).
     """
 
+    most_axes = 3  # each of its many ratios is a factorisation
+
     def __init__(self, adjacency: sparse.csr_array, nodes: Array) -> None:
         self.size = len(nodes)
 

@@ -61,6 +61,7 @@ class Structure(ABC):
         costly: Whether each value of the last shape parameter is dear enough to ration.
         ridge_power: The data say little about moves that keep the last parameter over the first to this power.
         widest_step: The step in a log shape parameter over which the statistics can be trusted to be smooth.
+        most_axes: The most shape parameters over which a table of the statistics is built in minutes, not hours.
     """
 
     size: int
@@ -70,6 +71,7 @@ class Structure(ABC):
     costly: bool = False
     ridge_power: float = 0.0
     widest_step: float = 1.0
+    most_axes: int = 4
 
     @property
     def parameters(self) -> tuple[str, ...]:

@@ -21,8 +21,6 @@ if TYPE_CHECKING:
 
 _NOISE = "sigma_noise"
 
-_MOST_AXES = 5  # of the likelihood's table. Each makes a fit about eight times slower.
-_MOST_COSTLY_AXES = 4  # where every node is a factorisation of its own
 _NODES_PER_AXIS = 10
 _BYTES_PER_ENTRY = 24  # a table is held about three times over while it grows
 
@@ -72,16 +70,16 @@ def require_few_levels(spec: MarginalSpec, model: LinearModel, fixed: Collection
         return
     structure = model.parts[0].structure
     moves = model.shape_maps[0][:, ~np.isin(model.names, list(fixed))].any(axis=1)
-    most_axes = _MOST_COSTLY_AXES if structure.costly else _MOST_AXES
     levels = sorted(spec.noise_levels)
     way_out = (
         "Merge levels of like noise or, if you know how their variances compare, pass the inverses as weights "
         "(--weights)."
     )
-    if moves.sum() > most_axes:
+    if moves.sum() > structure.most_axes:
         other_axes = np.sum(moves & ~np.isin(structure.parameters, noise_names(spec)))
+        most = 1 + structure.most_axes - other_axes
         raise InputError(
-            f"noise_by can have at most {1 + most_axes - other_axes} levels in this model, as each makes the fit "
+            f"noise_by can have at most {most} levels in this model, as each makes the fit "
             f"several times slower, but {spec.noise_by!r} has {len(levels):,}: {listing(levels, 6)}. {way_out}"
         )
     nodes = _NODES_PER_AXIS ** int(moves.sum() + (not structure.costly))  # cheap ratios get ten times as many

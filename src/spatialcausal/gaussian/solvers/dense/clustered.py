@@ -109,6 +109,7 @@ class ClusteredSurfaces(Structure):
     """The same `surfaces`, with `noise` under them."""
 
     before_noise = ("lengthscale",)
+    most_axes = 5  # one factorisation serves the whole of the last
 
     def __init__(self, surfaces: DenseSurfaces, noise: Noise) -> None:
         self.widest_step = surfaces.widest_step

@@ -85,6 +85,7 @@ class DenseSurfaces(Field):
     """A = V + r·C, where C correlates only units with the same `surface` label. The `noise` has no clusters."""
 
     before_noise = ("lengthscale",)
+    most_axes = 5  # one factorisation serves the whole of the last
 
     def __init__(self, points: Array, surface: Array, kernel: Kernel) -> None:
         self.points = points
