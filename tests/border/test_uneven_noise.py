@@ -12,6 +12,8 @@ from twins import GaussianTwin, border_arrays, log_density
 import spatialcausal as sc
 from models import many_regions, one_gp, two_gp
 from spatialcausal import border, simulate
+from spatialcausal.border.estimands.covariate_jumps import as_outcome, most_probable
+from spatialcausal.border.one_border import OneBorder
 from spatialcausal.border.reporting import page
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.spec import Spec
@@ -246,3 +248,19 @@ def test_a_saved_fit_keeps_its_noise(table, tmp_path):
     pd.testing.assert_frame_equal(border.strip_check(loaded).table, border.strip_check(fitted).table)
     facts = page(loaded).facts
     assert "size, from 1 to" in facts["Precision weights"] and "km/h, é (" in facts["Noise"]
+
+
+def test_a_covariate_keeps_the_weights_but_has_noise_of_its_own(table):
+    """Its noise is 2 / √size under either meter, whatever the outcome's is."""
+    table = table.assign(rooms=table["north"] + np.random.default_rng(2).normal(0, 2 / np.sqrt(table["size"])))
+    fitted = fixed_fit(border_design(table), "price ~ rooms", UNEVEN, draws=10, **BOTH)
+    rooms = covariate_matrix(table)[:, :1]
+    lengthscale, spatial, noise = np.exp(most_probable(as_outcome(OneBorder.read(fitted), rooms[:, 0]), rooms)[0])
+    assert noise * table["rooms"].std() == pytest.approx(2, rel=0.15)
+
+    sds = noise / np.sqrt(table["size"].to_numpy())
+    theta = {"lengthscale": lengthscale, "sigma_spatial": spatial, "sigma_noise": sds, "sigma_beta": 0}
+    reference = DenseBorder(table.assign(price=rooms), rooms, theta)
+    expected = reference.late(*average(fitted))[0], reference.robust_sd(*average(fitted))
+    row = border.covariate_check(fitted).table.loc["rooms"]
+    assert (row["jump"], row["sd"]) == pytest.approx(expected, rel=1e-5)
