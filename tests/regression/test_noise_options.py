@@ -111,18 +111,17 @@ def test_independent_is_weighted_least_squares():
     assert summary.loc["effect", "sd"] == pytest.approx(standard_error, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_noisier_treated_units_get_the_right_sd():
     """The difference between means of 40 units with sd 3 and 360 with sd 1 has sd 0.48."""
     rng = np.random.default_rng(0)
     table = pd.DataFrame(rng.uniform(0, 1000, (400, 2)), columns=["x", "y"]).assign(t=(np.arange(400) < 40) * 1)
     table["out"] = np.append(3 * stats.zscore(rng.normal(size=40), ddof=1), stats.zscore(rng.normal(size=360), ddof=1))
     design = regression.Design(table, "t", crs="planar")
-    even, uneven = (
-        sc.fit(regression.gp("out ~ 1", design, priors={"lengthscale": 200}, **options), draws=500, seed=1)
-        for options in ({}, {"noise_by": "t"})
-    )
+    even, uneven = (sc.fit(regression.gp("out ~ 1", design, **options), seed=1) for options in ({}, {"noise_by": "t"}))
     assert regression.summary(even).loc["effect", "sd"] < 0.25
     assert regression.summary(uneven).loc["effect", "sd"] == pytest.approx(np.sqrt(9 / 40 + 1 / 360), rel=0.05)
+    assert uneven.posterior.attrs["effects_error"] < 0.01  # with no surface to find, polynomials alone fall short
     found = noise_check(even)
     assert found.verdict == "warn" and 'noise_by="t"' in found.sentence and "--weights" in found.sentence
     assert noise_check(uneven).verdict == "pass"

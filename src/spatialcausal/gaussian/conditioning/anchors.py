@@ -12,6 +12,7 @@ from spatialcausal.arrays import Array
 
 _FEW_POINTS = 10  # up to which every one is an anchor
 _MOST_POLYNOMIAL_DIMENSIONS = 3  # past it, a useful degree needs too many anchors, and oscillates between them
+_MOST_POLYNOMIAL_ANCHORS = 250  # in that many dimensions. If so many are not enough, they oscillate there too.
 _FIRST_SPLINE_ANCHORS = 50
 
 _Scheme = Iterator[tuple[list[int], Array]]  # growing lists of anchors, each with its interpolation
@@ -41,8 +42,13 @@ def _scheme(points: Array) -> _Scheme:
     varies = spreads > 1e-9 * spreads[0]
     z = components[:, varies] * np.sqrt(len(points))
     if z.shape[1] <= _MOST_POLYNOMIAL_DIMENSIONS:
-        return _polynomials(z)
-    return _splines(z * np.sqrt(spreads[varies]))
+        for anchors, interpolation in _polynomials(z):
+            if z.shape[1] == _MOST_POLYNOMIAL_DIMENSIONS and len(anchors) > _MOST_POLYNOMIAL_ANCHORS:
+                break
+            yield anchors, interpolation
+        else:
+            return
+    yield from _splines(z * np.sqrt(spreads[varies]))
 
 
 def _polynomials(z: Array) -> _Scheme:

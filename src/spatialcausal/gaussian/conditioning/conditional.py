@@ -122,7 +122,7 @@ def refinements(model: LinearModel, draws: Array, target: Target) -> Iterator[tu
         new_anchors = model.for_each(lambda row: anchor_at(model, draws, row, target), new_rows)
         anchors.update(zip(new_rows, new_anchors, strict=True))
         yield Conditional([anchors[row] for row in rows], interpolation), exact
-        if len(anchors) > _MOST_ANCHORS:
+        if len(rows) > _MOST_ANCHORS:
             return
 
 
