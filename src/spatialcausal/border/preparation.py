@@ -63,7 +63,7 @@ def prepare(
     require_both_sides(region, design._labels)
     standardised = covariates.standardised()
     _check_covariates(standardised, region, one_border=isinstance(design, Design))
-    unit_noise = _unit_noise(noise, design, keep, separate=separate, clustered=cluster is not None)
+    unit_noise = _unit_noise(noise, design, keep, separate=separate)
 
     index, index_names = index_variables(design._table.index[keep])
     data = xr.Dataset(
@@ -146,9 +146,7 @@ def _variables(
     return outcome, parsed.outcome_name, replace(covariates, notes=(*covariates.notes, *doubts))
 
 
-def _unit_noise(
-    noise: NoiseColumns, design: Design | Regions, keep: Array, *, separate: bool, clustered: bool
-) -> UnitNoise:
+def _unit_noise(noise: NoiseColumns, design: Design | Regions, keep: Array, *, separate: bool) -> UnitNoise:
     if separate and noise.noise_by is not None:
         raise InputError(
             "separate already gives each side its own noise, and cannot be combined with noise_by. Leave it out, and "
@@ -162,8 +160,7 @@ def _unit_noise(
             )
     names = ("treated", "control") if isinstance(design, Design) else design._labels
     sides = np.array(names)[design._region[keep]]
-    table_axes = 3 if clustered else 2  # the lengthscale, sigma_spatial and any sigma_cluster
-    return noise.read(design._table, keep, table_axes=table_axes, sides=sides)
+    return noise.read(design._table, keep, sides)
 
 
 def _treatment(design: Design | Regions) -> Treatment:

@@ -18,7 +18,6 @@ WEIGHT = "precision_weight"  # the names of the stored arrays
 LEVEL = "noise_level"
 
 _FEWEST_IN_A_LEVEL = 3
-_MOST_TABLE_AXES = 5  # each level but the first adds one, and each axis makes a fit about eight times slower
 _EXTREME_WEIGHT = 1e30
 _WIDEST_WEIGHT_RATIO = 1e12  # past it, the lightest units are lost to rounding
 
@@ -45,13 +44,12 @@ class NoiseColumns:
         columns = [find_column(table, name) for name in named if not _is_side(name)]
         return (*columns, *labels_called(table, *filter(_is_side, named)))
 
-    def read(self, table: pd.DataFrame, keep: Array, *, table_axes: int, sides: Array | None = None) -> UnitNoise:
+    def read(self, table: pd.DataFrame, keep: Array, sides: Array | None = None) -> UnitNoise:
         """Check the columns on the rows to `keep`. None of those is dropped: a row that cannot be used is an error.
 
         Args:
             table: All the rows.
             keep: A mask of those that the model uses.
-            table_axes: How many axes the table of the model's likelihood has with one level of noise.
             sides: At a border, the name of each kept unit's side.
         """
         found = UnitNoise()
@@ -63,7 +61,7 @@ class NoiseColumns:
             found.doubts.extend(_doubts(weights, label))
         if self.noise_by is not None:
             name, groups = _groups(table[keep], self.noise_by, sides)
-            levels, codes = _levels(groups, name, most=1 + _MOST_TABLE_AXES - table_axes)
+            levels, codes = _levels(groups, name)
             found.variables[LEVEL] = "unit", codes
             found.spec_fields.update(noise_by=name, noise_levels=levels)
         return found
@@ -132,7 +130,7 @@ def _groups(table: pd.DataFrame, noise_by: str, sides: Array | None) -> tuple[st
     return str(label), text
 
 
-def _levels(groups: Array, name: str, most: int) -> tuple[list[str], Array]:
+def _levels(groups: Array, name: str) -> tuple[list[str], Array]:
     """The levels, and each unit's position among them.
 
     The largest comes first, because the others are measured against it. How they are spelled plays no part.
@@ -143,17 +141,12 @@ def _levels(groups: Array, name: str, most: int) -> tuple[list[str], Array]:
         raise InputError(
             f"noise_by needs two levels or more, but {name!r} is {levels[0]} for every unit. Leave it out."
         )
-    if len(levels) > most:
-        raise InputError(
-            f"noise_by can have at most {most} levels in this model, as each makes the fit several times slower, but "
-            f"{name!r} has {len(levels):,}: {listing(sorted(levels), 6)}. Merge levels of like noise or, if you know "
-            "how their variances compare, pass the inverses as weights (--weights)."
-        )
     scarce = counts < _FEWEST_IN_A_LEVEL
     if scarce.any():
         raise InputError(
             f"noise_by needs {_FEWEST_IN_A_LEVEL} units or more in a level to learn its sd, but these levels of "
-            f"{name!r} have fewer: {listing(levels[scarce])}. Merge each with another level."
+            f"{name!r} have fewer: {listing(levels[scarce])}. Merge each with another level or, if the "
+            "column measures precision, pass it as weights (--weights)."
         )
     order = np.argsort(-counts, kind="stable")
     return [str(level) for level in levels[order]], np.argsort(order)[codes]

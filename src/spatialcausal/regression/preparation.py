@@ -91,8 +91,7 @@ class Sample:
         rows.announce()
 
         self._rows = rows
-        table_axes = sum(structure.table_axes for structure in self._structures)
-        self._noise = noise.read(design._table, rows.keep, table_axes=table_axes)
+        self._noise = noise.read(design._table, rows.keep)
         self.outcome = outcome[rows.keep]
         self.treatment = design._treatment[rows.keep]
 

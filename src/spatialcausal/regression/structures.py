@@ -35,14 +35,12 @@ class ErrorStructure(ABC):
         adjusts_for: The words that end "This model adjusts for".
         needs_graph: Whether the design must give a neighbour graph.
         is_continuous: Whether the spatial effect has values between the units.
-        table_axes: How many hyperparameters it has beside the noise's. Each is an axis of the likelihood's table.
     """
 
     name: str
     adjusts_for: str
     needs_graph = False
     is_continuous = False
-    table_axes = 0
 
     def drop_unusable(self, design: Design, rows: RowFilter) -> None:
         """Refuse a design that lacks what the structure needs, and drop the units that lack it."""
@@ -92,7 +90,6 @@ class SpatialStructure(ErrorStructure):
     """One whose S is not zero, and so has eigenvectors to balance."""
 
     adjusts_for = "the covariates and, in part, for confounders that vary smoothly in space"
-    table_axes = 1
 
     @abstractmethod
     def covariance(self, record: Record[RegressionSpec]) -> Field:
@@ -140,7 +137,6 @@ class GaussianProcess(SpatialStructure):
 
     name = "gp"
     is_continuous = True
-    table_axes = 2
 
     def drop_unusable(self, design: Design, rows: RowFilter) -> None:
         if design._places is None:

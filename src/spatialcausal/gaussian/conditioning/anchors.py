@@ -13,6 +13,7 @@ from spatialcausal.arrays import Array
 _FEW_POINTS = 10  # up to which every one is an anchor
 _MOST_POLYNOMIAL_DIMENSIONS = 3  # past it, a useful degree needs too many anchors, and oscillates between them
 _WIDE = 0.7  # an sd, in logs. With so many dimensions, polynomials converge slowly over a posterior wider than this.
+_MOST_POLYNOMIAL_ANCHORS = 250  # in that many dimensions. If so many are not enough, they oscillate there too.
 _FIRST_SPLINE_ANCHORS = 50
 
 _Scheme = Iterator[tuple[list[int], Array]]  # growing lists of anchors, each with its interpolation
@@ -41,12 +42,16 @@ def _scheme(points: Array) -> _Scheme:
     components, spreads, _ = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
     varies = spreads > 1e-9 * spreads[0]
     z = components[:, varies] * np.sqrt(len(points))
-    dimensions = z.shape[1]
-    if dimensions > _MOST_POLYNOMIAL_DIMENSIONS:
-        return _splines(z * np.sqrt(spreads[varies]), _FIRST_SPLINE_ANCHORS)
-    if dimensions == _MOST_POLYNOMIAL_DIMENSIONS and spreads[1] > _WIDE * np.sqrt(len(points)):
-        return _splines(z * np.sqrt(spreads[varies]), _FIRST_SPLINE_ANCHORS // 2)
-    return _polynomials(z)
+    is_borderline = z.shape[1] == _MOST_POLYNOMIAL_DIMENSIONS
+    is_wide = is_borderline and spreads[1] > _WIDE * np.sqrt(len(points))
+    if z.shape[1] <= _MOST_POLYNOMIAL_DIMENSIONS and not is_wide:
+        for anchors, interpolation in _polynomials(z):
+            if is_borderline and len(anchors) > _MOST_POLYNOMIAL_ANCHORS:
+                break
+            yield anchors, interpolation
+        else:
+            return
+    yield from _splines(z * np.sqrt(spreads[varies]), _FIRST_SPLINE_ANCHORS // 2 if is_wide else _FIRST_SPLINE_ANCHORS)
 
 
 def _polynomials(z: Array) -> _Scheme:

@@ -61,15 +61,18 @@ class Structure(ABC):
         costly: Whether each value of the last shape parameter is dear enough to ration.
         ridge_power: The data say little about moves that keep the last parameter over the first to this power.
         widest_step: The step in a log shape parameter over which the statistics can be trusted to be smooth.
+        most_axes: The most shape parameters over which a table of the statistics is built in minutes, not hours.
     """
 
     size: int
     noise: Noise = PLAIN
     before_noise: tuple[str, ...] = ()
     after_noise: tuple[str, ...] = ("sigma_spatial",)
+    _original: "Structure | None" = None  # of a copy, which keeps it in the cache of those in use
     costly: bool = False
     ridge_power: float = 0.0
     widest_step: float = 1.0
+    most_axes: int = 4
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -82,6 +85,7 @@ class Structure(ABC):
             return self
         changed = copy(self)
         changed.noise = noise
+        changed._original = self._original or self
         return changed
 
     @abstractmethod

@@ -16,7 +16,7 @@ from spatialcausal.inference.marginal.hyperparameters import Rayleigh, ScalePrio
 from spatialcausal.inference.marginal.likelihood_op import observe
 from spatialcausal.inference.marginal.linearising import as_pins, prior_normals, tabulated
 from spatialcausal.inference.marginal.recipe import MarginalRecipe, Question
-from spatialcausal.inference.marginal.unit_noise import for_each_level
+from spatialcausal.inference.marginal.unit_noise import for_each_level, require_few_levels
 from spatialcausal.inference.marginal.variables import CoefficientVariables, add_coefficients
 from spatialcausal.inference.marginal.working import with_pins
 from spatialcausal.inference.priors import Priors, PriorSpec
@@ -42,6 +42,7 @@ def marginal_model(
     coefficients = question.coefficients
     normals = {} if record.spec.is_gaussian else prior_normals(priors, coefficients)
     linear = question.model_of(with_pins(record, as_pins(normals, coefficients)))
+    require_few_levels(record.spec, linear, priors.fixed)
     coords = {block.dim: block.labels for block in coefficients.blocks if block.dim is not None}
     with pm.Model(coords={"unit": np.arange(len(linear.y)), **coords}) as model:
         theta = {name: _hyperparameter(name, priors, defaults[name]) for name in linear.names}

@@ -1,22 +1,28 @@
 """The noise of each unit in a Gaussian fit: Var(εᵢ) = σ² / wᵢ, with σ the sd of its level and w its weight."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from spatialcausal.arrays import Array
+from spatialcausal.errors import InputError, listing
+from spatialcausal.gaussian.model import LinearModel
 from spatialcausal.inference.marginal.coefficients import variable_name
 from spatialcausal.inference.marginal.hyperparameters import ScalePrior
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.spec import MarginalSpec
 from spatialcausal.inputs.noise_columns import LEVEL, WEIGHT
+from spatialcausal.memory import require_memory
 
 if TYPE_CHECKING:
     from spatialcausal.inference.priors import PriorSpec
 
 _NOISE = "sigma_noise"
+
+_NODES_PER_AXIS = 10
+_BYTES_PER_ENTRY = 24  # a table is held about three times over while it grows
 
 
 def noise_names(spec: MarginalSpec) -> tuple[str, ...]:
@@ -56,6 +62,30 @@ def for_each_level(given: "PriorSpec", names: Sequence[str]) -> "PriorSpec":
         return given
     others = {key: prior for key, prior in given.items() if key != _NOISE}
     return dict.fromkeys(levels, given[_NOISE]) | others
+
+
+def require_few_levels(spec: MarginalSpec, model: LinearModel, fixed: Collection[str]) -> None:
+    """Refuse a table that would take hours, or all the memory. Each level but the first adds an axis to it."""
+    if spec.noise_by is None:
+        return
+    structure = model.parts[0].structure
+    moves = model.shape_maps[0][:, ~np.isin(model.names, list(fixed))].any(axis=1)
+    levels = sorted(spec.noise_levels)
+    way_out = (
+        "Merge levels of like noise or, if you know how their variances compare, pass the inverses as weights "
+        "(--weights)."
+    )
+    if moves.sum() > structure.most_axes:
+        other_axes = np.sum(moves & ~np.isin(structure.parameters, noise_names(spec)))
+        most = 1 + structure.most_axes - other_axes
+        raise InputError(
+            f"noise_by can have at most {most} levels in this model, as each makes the fit "
+            f"several times slower, but {spec.noise_by!r} has {len(levels):,}: {listing(levels, 6)}. {way_out}"
+        )
+    nodes = _NODES_PER_AXIS ** int(moves.sum() + (not structure.costly))  # cheap ratios get ten times as many
+    columns = model.columns.shape[1]
+    what = f"A model with {len(levels)} levels of noise_by and {columns:,} columns"
+    require_memory(_BYTES_PER_ENTRY * nodes * columns**2, what, f"Use fewer covariates. {way_out}")
 
 
 def noise_facts(record: Record[MarginalSpec]) -> dict[str, str]:
