@@ -68,6 +68,14 @@ SOURCES = {
         "hamzakhanane/nyc-real-estate/9698c721a0420bca2a681f0e91090d55ab43748a/src/assets/output2.csv",
         "159d0153f40fc2823e3beff68d336f725b3b981b81d92149ccfede775581edbc",
     ),
+    "cholera/Merged_1853_1864_data.dta": Source(
+        "rafaelcalcantara/BART-RDD/89686935aa55bb8bcd999306fe01429f412e1d32/R/Merged_1853_1864_data.dta",
+        "e2e9b8441f5affca2f85bed7b8db4f289813c9ea9c7e99792a97ce3d0009708a",
+    ),
+    "gambia/gambia.rda": Source(
+        "cran/geoR/f19753f9ee9d0be5eb66a248329cb1f014d4a145/data/gambia.rda",
+        "7798ff45615a401467ee59387461d4d10822597e2787d04391e4351683ce2274",
+    ),
 }
 
 
@@ -118,7 +126,28 @@ def _build_plants() -> pd.DataFrame:
     return plants.assign(state=states["STATE_ABBR"].to_numpy()[shapely.STRtree(states.geometry).nearest(points)])
 
 
-_BUILDERS = {"nyc/sales.csv": _build_sales, "power_plants/plants.csv": _build_plants}
+def _build_houses() -> pd.DataFrame:
+    """Houses in Soho and their cholera deaths in 1854 (Ambrus, Field and Gonzalez 2020). Names are never kept."""
+    columns = ["lon", "lat", "block", "broad", "dist_netw", "deaths", "death_ind"]
+    return pd.read_stata(path("cholera/Merged_1853_1864_data.dta"), columns=columns, convert_categoricals=False)
+
+
+def _build_children() -> pd.DataFrame:
+    """Malaria in Gambian children (Thomson and others 1999; Diggle, Moyeed, Rowlingson and Thomson 2002), from geoR."""
+    # rdata cannot convert the whole file, so walk its list of objects to the one that is needed.
+    entry = rdata.parser.parse_file(path("gambia/gambia.rda")).object
+    while rdata.conversion.convert(entry.tag) != "gambia":
+        _, entry = entry.value
+    children = rdata.conversion.convert(entry.value[0])
+    return children.assign(village=children.groupby(["x", "y"], sort=False).ngroup() + 1)
+
+
+_BUILDERS = {
+    "nyc/sales.csv": _build_sales,
+    "power_plants/plants.csv": _build_plants,
+    "cholera/houses.csv": _build_houses,
+    "gambia/children.csv": _build_children,
+}
 
 
 def school_districts() -> gpd.GeoDataFrame:
@@ -175,3 +204,13 @@ def plants() -> gpd.GeoDataFrame:
 
 def plant_design(table: gpd.GeoDataFrame | None = None) -> regression.Design:
     return regression.Design(plants() if table is None else table, "SnCR", group="state")
+
+
+def soho_houses() -> pd.DataFrame:
+    """`broad` is 1 in the catchment of the Broad Street pump, and `dist_netw` the metres to that catchment's edge."""
+    return pd.read_csv(path("cholera/houses.csv"))
+
+
+def gambian_children() -> pd.DataFrame:
+    """2,035 children in 65 villages. `x` and `y` fit UTM zone 28N, and `years` is the age."""
+    return pd.read_csv(path("gambia/children.csv")).eval("years = age / 365")

@@ -174,4 +174,7 @@ STUDIES = [
     Study("counts, clusters, trend", "two_gp", "poisson", 200, 70, -0.5, clusters=20, trend=True),
     Study("noisy counts, one surface", "one_gp", "poisson", 150, 60, -1.2, None, "covariate", sigma_noise=1),
     Study("rare, independent", "independent", "negative_binomial", 150, 150, -2.4, (0.5, 2), "covariate"),
+    Study("0/1, icar", "icar", "binomial", 120, 120, -0.5, None, "covariate + kind"),
+    Study("one or two trials, independent", "independent", "binomial", 150, 150, -0.5, (1, 1.6), "covariate + kind"),
+    Study("one or two trials", "two_gp", "binomial", 120, 80, -0.5, (1, 1.6)),
 ]

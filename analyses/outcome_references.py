@@ -12,8 +12,12 @@ from analyses.outcome_designs import STUDIES, Study
 
 CHAINS, TUNE, DRAWS = 2, 500, 3000
 
-# Where the usual run mixed poorly: how many times longer the run is, before it is thinned, and its target_accept.
-LONGER_RUNS = {"0/1, common": (3, 0.98)}
+# For the harder posteriors: how many times longer the run is, before it is thinned, and its target_accept.
+LONGER_RUNS = {
+    "noisy counts, one surface": (1, 0.99),
+    "one or two trials": (2, 0.95),
+    "one or two trials, independent": (3, 0.98),
+}
 
 
 def reference_draws(study: Study) -> xr.Dataset:

@@ -10,8 +10,17 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pytensor.tensor import TensorVariable
 
-from models.gaussian_parts import centre_numbers, log_typical_lengthscale
-from models.outcome_parts import group_effects, lengthscale_for, observe, scale, surface, with_flat_intercept
+from models.gaussian_parts import centre_numbers
+from models.outcome_parts import (
+    group_effects,
+    is_binary,
+    lengthscale_for,
+    observe,
+    scale,
+    spatial_sd,
+    surface,
+    with_flat_intercept,
+)
 
 
 def plain_model(
@@ -34,8 +43,8 @@ def plain_model(
         sigma_beta = pm.LogNormal("sigma_beta", np.log(0.5), 1)
         beta = pm.Normal("beta", 0, sigma_beta / spread)
 
-        lengthscale = pm.LogNormal("lengthscale", log_typical_lengthscale(points), 1.3)
-        sigma_spatial = pm.LogNormal("sigma_spatial", np.log(0.5), 1)
+        lengthscale = lengthscale_for(points, binary=True)
+        sigma_spatial = spatial_sd(binary=True)
 
         # The sides share those parameters, and nothing else.
         for side, rows in (("treated", treated == 1), ("control", treated == 0)):
@@ -64,9 +73,10 @@ def two_gp(
     `size` holds the trials or the expected counts, and `cluster` each unit's label. `centred` leaves the model as it
     is, and helps NUTS when the counts are large.
     """
+    binary = is_binary(family, size)
     with pm.Model() as model:
-        lengthscale = lengthscale_for(points)
-        sigma_spatial = scale("sigma_spatial")
+        lengthscale = lengthscale_for(points, binary)
+        sigma_spatial = spatial_sd(binary)
         mean = shared_terms(covariates, is_dummy, cluster)
 
         for side, rows in (("treated", treated == 1), ("control", treated == 0)):
@@ -93,8 +103,9 @@ def one_gp(
     centred: bool = False,
 ) -> pm.Model:
     """One surface across the border, and a constant jump, `effect`. The arguments are those of `two_gp`."""
+    binary = is_binary(family, size)
     with pm.Model() as model:
-        spatial = surface("f", points, kernel, lengthscale_for(points), scale("sigma_spatial"))
+        spatial = surface("f", points, kernel, lengthscale_for(points, binary), spatial_sd(binary))
         if trend:
             spatial += trend_term("trend", points)
 

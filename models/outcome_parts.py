@@ -9,6 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pytensor.tensor import TensorVariable
+from scipy.spatial.distance import cdist
 
 from models.gaussian_parts import correlation, log_typical_lengthscale
 
@@ -16,13 +17,37 @@ JITTER = 1e-8  # keeps a smooth kernel's matrix positive definite
 
 
 def scale(name: str) -> TensorVariable:
-    """The prior of every sd on the logit or log scale, and of the overdispersion."""
+    """The prior of an sd on the logit or log scale, and of the overdispersion."""
     return pm.LogNormal(name, np.log(0.5), 1)
 
 
-def lengthscale_for(points: NDArray) -> TensorVariable:
-    """The prior of the lengthscale, which is that of the Gaussian models."""
-    return pm.LogNormal("lengthscale", log_typical_lengthscale(points), 1.3)
+def is_binary(family: str, size: NDArray | None) -> bool:
+    """Whether every unit has a single trial."""
+    return family == "binomial" and (size is None or bool((size == 1).all()))
+
+
+def spatial_sd(binary: bool) -> TensorVariable:
+    """The prior of `sigma_spatial`.
+
+    A 0/1 outcome cannot rule out a huge surface that changes from each unit to the next, since the coefficients can
+    grow to match it. So it gets a prior with a light tail: the Rayleigh, with median 0.8.
+    """
+    if binary:
+        return pm.Weibull("sigma_spatial", alpha=2, beta=0.8 / np.sqrt(np.log(2)))
+    return scale("sigma_spatial")
+
+
+def lengthscale_for(points: NDArray, binary: bool) -> TensorVariable:
+    """The Gaussian models' prior. For a 0/1 outcome its lower end is at least twice the spacing of the units."""
+    log_median, log_sd = log_typical_lengthscale(points), 1.3
+    to_nearest = np.sort(cdist(points, points), axis=1)[:, 1]
+    shortest = 2 * to_nearest.mean()
+    if binary and shortest > np.exp(log_median - 2.5 * log_sd):
+        # The upper end stays 2 sds above the median, and the lower end is 2.5 sds below it.
+        log_longest = log_median + 2 * log_sd
+        log_sd = max((log_longest - np.log(shortest)) / 4.5, 0.5)
+        log_median = log_longest - 2 * log_sd
+    return pm.LogNormal("lengthscale", log_median, log_sd)
 
 
 def surface(
@@ -67,7 +92,7 @@ def observe(y: NDArray, mean: TensorVariable, family: str, size: NDArray | None,
     n = len(y)
     size = np.ones(n, dtype=int) if size is None else size
 
-    if family == "binomial" and (size == 1).all():
+    if is_binary(family, size):
         # One trial cannot show that a unit varies more than its chance implies, so there is no unit effect.
         pm.Bernoulli("y", logit_p=mean, observed=y)
     elif family == "binomial":

@@ -10,7 +10,15 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pytensor.tensor import TensorVariable
 
-from models.outcome_parts import group_effects, lengthscale_for, observe, scale, surface, with_flat_intercept
+from models.outcome_parts import (
+    group_effects,
+    is_binary,
+    lengthscale_for,
+    observe,
+    spatial_sd,
+    surface,
+    with_flat_intercept,
+)
 from models.regression import icar_structure
 
 
@@ -56,7 +64,7 @@ def random_effects(
 ) -> pm.Model:
     """u is shared by the units of a group."""
     with pm.Model() as model:
-        u = group_effects("u", group, scale("sigma_spatial"))
+        u = group_effects("u", group, spatial_sd(is_binary(family, size)))
         observe(y, linear_predictor(z, covariates, u), family, size)
     return model
 
@@ -68,7 +76,7 @@ def icar(
     root = square_root(icar_structure(w))
     with pm.Model() as model:
         standard = pm.Normal("u_standard", 0, 1, shape=root.shape[1])
-        u = scale("sigma_spatial") * (root @ standard)
+        u = spatial_sd(is_binary(family, size)) * (root @ standard)
         observe(y, linear_predictor(z, covariates, u), family, size)
     return model
 
@@ -84,8 +92,9 @@ def gp(
     size: NDArray | None = None,
 ) -> pm.Model:
     """u is a Gaussian process, read at n by 2 `points`."""
+    binary = is_binary(family, size)
     with pm.Model() as model:
-        u = surface("u", points, kernel, lengthscale_for(points), scale("sigma_spatial"))
+        u = surface("u", points, kernel, lengthscale_for(points, binary), spatial_sd(binary))
         observe(y, linear_predictor(z, covariates, u), family, size)
     return model
 

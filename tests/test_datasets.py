@@ -71,3 +71,17 @@ def test_plants_are_built_from_their_source(publish, tmp_path):
     rdata.write_rda(tmp_path / "plants.RData", {"analysis_dat": plants})
     publish("power_plants/analysis_dat.RData", tmp_path / "plants.RData")
     assert datasets.plants()[["state", "ozone"]].to_numpy().tolist() == [["AL", 30], ["OR", 30]]
+
+
+def test_houses_are_built_from_their_source_without_names(publish, tmp_path):
+    kept = {"lon": -0.1, "lat": 51.5, "block": 3, "broad": [0, 1], "dist_netw": 9.0, "deaths": [2, 0], "death_ind": 1}
+    pd.DataFrame({**kept, "occupant": "A. Name"}).to_stata(tmp_path / "houses.dta")
+    publish("cholera/Merged_1853_1864_data.dta", tmp_path / "houses.dta")
+    assert datasets.soho_houses().equals(pd.DataFrame(kept))
+
+
+def test_children_are_built_from_one_object_of_their_source(publish, tmp_path):
+    children = pd.DataFrame({"x": [9.0, 1.0, 9.0], "y": 5.0, "age": [365.0, 730.0, 1095.0]})
+    rdata.write_rda(tmp_path / "gambia.rda", {"gambia.borders": children[["x", "y"]], "gambia": children})
+    publish("gambia/gambia.rda", tmp_path / "gambia.rda")
+    assert datasets.gambian_children()[["village", "years"]].to_numpy().tolist() == [[1, 1], [2, 2], [1, 3]]

@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy import special, stats
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist, pdist
+from twins import log_density
 
 from analyses.outcome_designs import Study
 from analyses.outcome_estimands import border_estimands
 from models import border_outcomes, regression_outcomes
 from models.regression import icar_structure
-from twins import log_density
 
 RNG = np.random.default_rng(1)
 SITES = np.column_stack([np.arange(8.0), RNG.uniform(0, 5, 8)])  # sorted, as the twins keep them
@@ -22,17 +23,29 @@ SCALES = {"sigma_spatial": 0.8, "sigma_noise": 0.3, "sigma_cluster": 0.6, "sigma
 LENGTHSCALE = 2.0
 
 
-def values_for(model):
+def lengthscale_prior(binary):
+    median = pdist(SITES).max() / 8
+    if not binary:
+        return stats.lognorm(1.3, scale=median)
+    spacing = KDTree(POINTS).query(POINTS, k=2)[0][:, 1].mean()
+    log_sd, log_median = np.polyfit([-2.5, 2], np.log([2 * spacing, median * np.exp(2.6)]), 1)
+    return stats.lognorm(log_sd, scale=np.exp(log_median))
+
+
+def values_for(model, binary=False):
     """A value for each variable, and their log prior density."""
     rng, values, log_prior = np.random.default_rng(2), {}, 0.0
     for variable in model.free_RVs:
         name = variable.name
-        if name in SCALES:
+        if name == "sigma_spatial" and binary:
+            values[name] = SCALES[name]
+            log_prior += stats.rayleigh.logpdf(SCALES[name], scale=0.8 / stats.rayleigh.median())
+        elif name in SCALES:
             values[name] = SCALES[name]
             log_prior += stats.lognorm.logpdf(SCALES[name], 1, scale=0.5)
         elif name == "lengthscale":
             values[name] = LENGTHSCALE
-            log_prior += stats.lognorm.logpdf(LENGTHSCALE, 1.3, scale=pdist(SITES).max() / 8)
+            log_prior += lengthscale_prior(binary).logpdf(LENGTHSCALE)
         else:
             values[name] = rng.normal(0, 0.5, variable.type.shape)
             log_prior += stats.norm.logpdf(values[name]).sum() if name.endswith("_standard") else 0
@@ -79,7 +92,7 @@ def two_surfaces(values):
 def test_two_surfaces_have_each_family_s_density(family, size, own):
     cluster = np.arange(12) % 3
     model = border_outcomes.two_gp(Y, POINTS, TREATED, X, NUMBER, family=family, size=size, cluster=cluster)
-    values, log_prior = values_for(model)
+    values, log_prior = values_for(model, binary=size is None)
     assert {"sigma_noise", "overdispersion"} & set(values) == own
     mean = 0.4 * stats.zscore(X) @ values["beta_standard"] + 0.6 * values["cluster_standard"][cluster]
     for side, rows in (("treated", TREATED == 1), ("control", TREATED == 0)):
@@ -99,7 +112,7 @@ def test_one_surface_with_a_trend_and_centred_unit_effects_has_its_density():
 
 def test_the_plain_border_model_has_its_density():
     model = border_outcomes.plain_model(Y, POINTS, TREATED, X, NUMBER)
-    values, log_prior = values_for(model)
+    values, log_prior = values_for(model, binary=True)
     log_prior += stats.norm.logpdf(values["beta"], 0, 0.4 / X.std()).sum()
     m = np.where(TREATED, values["m_treated"], values["m_control"])
     mean = m + two_surfaces(values) + (X - X.mean()) @ values["beta"]

@@ -1,0 +1,66 @@
+"""Did more people die of cholera just inside the catchment of the Broad Street pump, in Soho in 1854?
+
+The data are those of Ambrus, Field and Gonzalez (2020). They do not hold the catchment's outline, so the border is
+inferred from the houses on its two sides. The local fits beside ours use the authors' own distances to it.
+"""
+
+import numpy as np
+import pandas as pd
+
+import spatialcausal as sc
+from analyses.datasets import soho_houses
+from analyses.glm import FAMILIES, clustered_glm
+from analyses.output import save_table, with_interval, with_sd
+from spatialcausal import border
+
+REACH = 50  # metres from the boundary. Houses further off say little of the jump, and make the fit far slower.
+BANDWIDTH = 30  # the same, for the local fits
+OUTCOMES = {"deaths": "poisson", "death_ind": "binomial"}
+
+
+def local_fit(houses: pd.DataFrame, outcome: str, family: str) -> dict[str, str]:
+    """A line on each side, in the signed distance, for the houses within the bandwidth; clustered by block."""
+    near = houses[houses["dist_netw"] < BANDWIDTH].dropna(subset=[outcome, "broad", "block"])
+    inside = near["broad"].to_numpy()
+    signed = np.where(inside, 1, -1) * near["dist_netw"].to_numpy()
+    columns = np.column_stack([np.ones(len(near)), inside, signed, inside * signed])
+    weights = 1 - np.abs(signed) / BANDWIDTH if family == "gaussian" else 1.0  # the usual triangular kernel
+    b, se = clustered_glm(near[outcome].to_numpy(), columns, near["block"].to_numpy(), family, weights)
+    inverse_link, _ = FAMILIES[family]
+    outside_mean, inside_mean = inverse_link(np.cumsum(b[:2]))
+    return {
+        "houses": f"{len(near):,}",
+        "jump on the link scale (sd)": with_sd(b[1], se[1], 2),
+        "difference": f"{inside_mean - outside_mean:.2f}",
+        "ratio": f"{inside_mean / outside_mean:.2f}",
+    }
+
+
+def surface_fit(houses: pd.DataFrame, outcome: str, family: str) -> dict[str, str]:
+    near = houses[houses["dist_netw"] < REACH]
+    design = border.Design.from_treatment(near, "broad", x="lon", y="lat", crs=4326)
+    idata = sc.fit(border.two_gp(f"{outcome} ~ 1", design, family=family, cluster="block"), seed=1)
+    summary = border.summary(idata)
+    jump, uniform = summary.loc["late_inverse_variance"], summary.loc["late_uniform"]
+    return {
+        "houses": f"{len(border.unit_weights(idata)):,}",
+        "jump on the link scale (sd)": with_sd(jump["mean"], jump["sd"], 2),
+        "uniform average (sd)": with_sd(uniform["mean"], uniform["sd"], 2),
+        "p-value": f"{jump['p_value']:.2g}",
+        "difference": with_interval(summary.loc["difference"], 2),
+        "ratio": with_interval(summary.loc["ratio"], 2),
+        "cautions": ", ".join(check.name for check in border.checks(idata) if check.verdict != "pass"),
+    }
+
+
+def main() -> None:
+    houses, rows = soho_houses(), {}
+    for outcome, family in OUTCOMES.items():
+        rows[f"{outcome}: two_gp, {family}, within {REACH} m"] = surface_fit(houses, outcome, family)
+        rows[f"{outcome}: local {family}, within {BANDWIDTH} m"] = local_fit(houses, outcome, family)
+    rows[f"deaths: local linear, within {BANDWIDTH} m"] = local_fit(houses, "deaths", "gaussian")
+    save_table(pd.DataFrame(list(rows.values()), index=list(rows)), "cholera")
+
+
+if __name__ == "__main__":
+    main()
