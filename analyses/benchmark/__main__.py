@@ -1,6 +1,7 @@
-"""Run every part, or those named: python -m analyses.benchmark [startup] [new_york] [car] [points] [areas] [plot]
+"""Run every part, or those named: python -m analyses.benchmark [PART ...]
 
-It needs Linux, and the machine to itself for about 50 minutes.
+The parts are startup, new_york, car, points, outcomes, areas and plot.
+It needs Linux, and the machine to itself for about an hour.
 """
 
 import sys
@@ -81,6 +82,40 @@ def points(folder: Path) -> None:
     _save_growth(results, "benchmark_points")
 
 
+def outcomes(folder: Path) -> None:
+    """A 0/1 outcome beside a Gaussian one at the same places."""
+    run("data.new_york", sales := folder / "sales.parquet", "binomial")
+    run("data.points", measured := folder / "measured.parquet", str(POINTS[1]))
+    run("data.points", binary := folder / "binary.parquet", str(POINTS[1]), "binomial")
+    run("data.points", small := folder / "small.parquet", "300", "binomial")
+    run("ours.points", small, "binomial")  # fills the compile caches
+    jobs: dict[str, list[tuple[str | Path, ...]]] = {
+        "New York": [
+            ("ours.new_york",),
+            ("ours.new_york", "binomial"),
+            ("peers.gpboost", sales, "vecchia", "bernoulli_logit"),
+        ],
+        f"{POINTS[1]:,} points": [
+            ("ours.points", measured),
+            ("ours.points", binary, "binomial"),
+            ("peers.gpboost", binary, "vecchia", "bernoulli_logit"),
+        ],
+    }
+    fits = ["Ours, Gaussian", "Ours, binomial", "gpboost, Bernoulli and Vecchia: a point estimate"]
+    rows = []
+    for data, calls in jobs.items():
+        results = [run(str(job), *arguments) for job, *arguments in calls]
+        for fit, result in zip(fits, results, strict=True):
+            row = {"data": data, "fit": fit, "seconds": f"{result['seconds']:,.0f}"}
+            row["times the Gaussian"] = f"{result['seconds'] / results[0]['seconds']:.2f}"
+            row["the same in CPU time"] = f"{result['cpu_seconds'] / results[0]['cpu_seconds']:.2f}"
+            row["peak GB"] = f"{result['gigabytes']:.2f}"
+            if "sound" in result:
+                row["converged and accurate"] = "yes" if result["sound"] else "no"
+            rows.append(row)
+    save_table(pd.DataFrame(rows).set_index("data"), "benchmark_outcomes")
+
+
 def areas(folder: Path) -> None:
     results, file = {}, folder / "areas.parquet"
     for size in AREAS:
@@ -123,7 +158,7 @@ def plot(_: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (startup, new_york, car, points, areas, plot)}
+    parts = {part.__name__: part for part in (startup, new_york, car, points, outcomes, areas, plot)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"There is no part {', '.join(unknown)}. Choose from {', '.join(parts)}.")
     with tempfile.TemporaryDirectory() as temporary:

@@ -9,19 +9,20 @@ from spatialcausal import simulate
 JUMP, EFFECT = 1.0, 0.2
 
 
-def new_york(file: str) -> dict[str, int]:
+def new_york(file: str, family: str = "gaussian") -> dict[str, int]:
     from analyses.datasets import house_sales
 
     sales = house_sales().query("school_district in (19, 27)")
     places = gpd.points_from_xy(sales["lon"], sales["lat"], crs=4326).to_crs(32618)
     table = pd.get_dummies(sales["building_class"], prefix="covariate", dtype=float)
-    table = table.assign(outcome=sales["log_price"], treated=1 * (sales["school_district"] == 19))
+    outcome = sales["log_price"] if family == "gaussian" else 1 * (sales["log_price"] > sales["log_price"].median())
+    table = table.assign(outcome=outcome, treated=1 * (sales["school_district"] == 19))
     gpd.GeoDataFrame(table, geometry=places).to_parquet(file)
     return {"size": len(table)}
 
 
-def points(file: str, size: str) -> dict[str, int]:
-    simulate.border_data(int(size), effect=JUMP, seed=1).to_parquet(file)
+def points(file: str, size: str, family: str = "gaussian") -> dict[str, int]:
+    simulate.border_data(int(size), effect=JUMP, family=family, seed=1).to_parquet(file)
     return {}
 
 

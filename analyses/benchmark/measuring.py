@@ -12,14 +12,15 @@ from typing import Any
 
 
 def measure(arguments: Sequence[object], environment: Mapping[str, str] | None = None) -> dict[str, Any]:
-    """The `seconds`, peak `gigabytes` and `output` of `python -m` with these arguments."""
+    """The `seconds`, `cpu_seconds`, peak `gigabytes` and `output` of `python -m` with these arguments."""
     command, start = [sys.executable, "-m", *map(str, arguments)], time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env={**os.environ, **(environment or {})}) as job:
         output = job.stdout.read() if job.stdout else ""
         _, status, usage = os.wait4(job.pid, 0)
     if status:
         raise RuntimeError(f"{command} failed.")
-    return {"seconds": time.perf_counter() - start, "gigabytes": usage.ru_maxrss * 1024 / 1e9, "output": output}
+    times = {"seconds": time.perf_counter() - start, "cpu_seconds": usage.ru_utime + usage.ru_stime}
+    return times | {"gigabytes": usage.ru_maxrss * 1024 / 1e9, "output": output}
 
 
 def run(job: str, *arguments: str | Path) -> dict[str, Any]:

@@ -21,21 +21,22 @@ def _fitted(model: Any) -> tuple[Any, list[Any]]:
     return idata, fit_checks(Record.read(idata, Spec))
 
 
-def _border(formula: str, design: Any) -> dict[str, Any]:
-    idata, checks = _fitted(sc.border.two_gp(formula, design))
+def _border(formula: str, design: Any, family: str) -> dict[str, Any]:
+    idata, checks = _fitted(sc.border.two_gp(formula, design, family=family))
     found = _findings(sc.border.summary(idata), "late_inverse_variance", checks)
     return found | {"solver": idata.posterior.attrs["solver"]}
 
 
-def new_york() -> dict[str, Any]:
+def new_york(family: str = "gaussian") -> dict[str, Any]:
     from analyses.datasets import new_york_pair
 
-    return _border("log_price ~ building_class", new_york_pair())
+    outcome = "log_price" if family == "gaussian" else "I(log_price > np.median(log_price))"
+    return _border(f"{outcome} ~ building_class", new_york_pair(), family)
 
 
-def points(file: str) -> dict[str, Any]:
+def points(file: str, family: str = "gaussian") -> dict[str, Any]:
     design = sc.border.Design.from_treatment(gpd.read_parquet(file), "treated", border=sc.simulate.BORDER, crs="planar")
-    return _border("outcome ~ covariate", design)
+    return _border("outcome ~ covariate", design, family)
 
 
 def affine(file: str) -> dict[str, Any]:

@@ -20,12 +20,14 @@ def _arrays(file: str) -> tuple[Array, Array, Array, Array]:
     return table["outcome"].to_numpy(), points, table["treated"].to_numpy(), covariates
 
 
-def gpboost(file: str, approximation: str) -> dict[str, Any]:
+def gpboost(file: str, approximation: str, likelihood: str = "gaussian") -> dict[str, Any]:
     """Maximum likelihood, with a surface on each side. It gives no LATE."""
     import gpboost
 
     y, points, side, covariates = _arrays(file)
-    model = gpboost.GPModel(gp_coords=points, cov_function="exponential", cluster_ids=side, gp_approx=approximation)
+    model = gpboost.GPModel(
+        gp_coords=points, cov_function="exponential", cluster_ids=side, gp_approx=approximation, likelihood=likelihood
+    )
     model.fit(y=y, X=np.column_stack([side, 1 - side, covariates[:, int(covariates.shape[1] > 1) :]]))
     return {"version": gpboost.__version__}
 
