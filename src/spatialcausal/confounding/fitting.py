@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pymc as pm
 import xarray as xr
+from pytensor.compile import SharedVariable
+from pytensor.graph import ancestors
 
 from spatialcausal.arrays import Array
 from spatialcausal.confounding.area_model import AreaModel
@@ -118,7 +120,8 @@ class ConfoundingRecipe(Recipe[ConfoundingSpec]):
     ) -> Record[ConfoundingSpec]:
         self._require_complete(groups)
         spec = replace(with_held(self.record.spec, held), seed=seed)
-        areas = AreaModel(Record({**groups, **self.record.groups}, spec))
+        data = _with_data_of(model, self.record.data)
+        areas = AreaModel(Record({**groups, **self.record.groups, "constant_data": data}, spec))
         log_density = self.blueprint.priors.log_density
         own = {name: tabulate(log_density(name), areas.draws_of(name)) for name in own_prior_names(areas)}
         record = areas.record.with_spec(replace(spec, own_priors=own))
@@ -138,6 +141,19 @@ class ConfoundingRecipe(Recipe[ConfoundingSpec]):
                 f"The posterior has no draws of {listing(missing)}, which the results need. Sample every variable, "
                 "and hold none of those that have a value for each area."
             )
+
+
+def _with_data_of(model: pm.Model, data: xr.Dataset) -> xr.Dataset:
+    """`data` with each value of `pm.do` or `pm.Data` that the outcome depends on.
+
+    PyMC takes one that a fit lacks to have changed, and when it predicts may draw the confounder afresh.
+    """
+    for variable in ancestors([model["y"]]):
+        name = variable.name
+        if isinstance(variable, SharedVariable) and name in model.named_vars and name not in data.variables:
+            dims = [f"{name}_dim_{axis}" for axis in range(variable.ndim)]
+            data = data.assign({name: (dims, variable.get_value())})
+    return data
 
 
 def _with_broken_restriction_noted(record: Record[ConfoundingSpec]) -> Record[ConfoundingSpec]:

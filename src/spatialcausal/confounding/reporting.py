@@ -67,10 +67,14 @@ def _answer(areas: AreaModel, summary: pd.DataFrame, per: str) -> list[str]:
     ]
     if per == "sd":
         answer.reverse()
-    if "effect" not in spec.fixed:
+    if "effect" in spec.fixed:
+        answer.insert(0, f"The effect was held at {spec.fixed['effect']:g}, so this fit does not estimate it.")
+    else:
         answer.append(f"The effect is positive with probability {probability(summary.loc['effect', 'prob_positive'])}.")
     if spec.interactions:
         answer.append(interactions(summary, spec.interactions, "all the areas"))
+    if "rho" in spec.fixed:
+        answer.append(f"The strength of the confounding was not estimated: rho was held at {spec.fixed['rho']:g}.")
     return [*answer, areas.variant.meaning]
 
 

@@ -8,6 +8,8 @@ from scipy import stats
 
 import spatialcausal as sc
 from spatialcausal import confounding
+from spatialcausal.confounding.reporting import page
+from spatialcausal.inference import thinning
 from spatialcausal.inference.recipe import recipe_of
 
 W = grid_graph(5)
@@ -127,3 +129,40 @@ def test_a_held_gamma_leaves_the_model_to_be_sampled_as_it_stands():
     copy = pm.do(built(builder=confounding.affine_car), {"gamma": [0.0]})
     assert recipe_of(copy).in_latent_coordinates(copy) is None
     assert list(recipe_of(copy).held(copy)) == ["gamma"]
+
+
+def predicted(idata, model, **options):
+    interpreted = {"mode": "FAST_COMPILE"}
+    draws = pm.sample_posterior_predictive(idata, model, progressbar=False, compile_kwargs=interpreted, **options)
+    return draws["posterior_predictive"]
+
+
+def assert_predictions_use_the_fitted_confounder(idata, model):
+    """Around the fitted predictor, only the noise is left. A new confounder would more than double its sd."""
+    draws = idata["posterior"]
+    slopes = np.stack([draws["effect"].values, draws["beta"].values[..., 0]], axis=-1)
+    eta = draws["intercept"].values[..., None] + slopes @ CENTRED.T + draws["confounder"].values
+    noise = (predicted(idata, model, random_seed=1)["y"].values - eta) / draws["sigma_noise"].values[..., None]
+    assert noise.std() == pytest.approx(1, abs=0.06)
+
+
+def test_a_fit_of_held_values_predicts_from_its_own_confounder_and_says_what_was_held():
+    copy = pm.do(built(builder=confounding.affine_car), {"rho": 0.1, "effect": 0.5, "sigma_u": 1.0, "sigma_noise": 0.2})
+    idata = sc.fit(copy, chains=2, draws=100, tune=100, seed=1)
+    assert_predictions_use_the_fitted_confounder(idata, copy)
+    answer = " ".join(page(idata).answer)
+    assert "The effect was held at 0.5" in answer and "rho was held at 0.1" in answer
+
+
+def test_a_thinned_fit_is_refused_a_prediction_and_both_ways_out_work(monkeypatch):
+    monkeypatch.setattr(thinning, "_MOST_VALUES", 1)
+    model = built(THETA)
+    idata = sc.fit(model, chains=2, draws=100, tune=100, seed=1)
+    with pytest.raises(sc.InputError, match="with_posterior_predictive"):
+        predicted(idata, model)
+    assert_predictions_use_the_fitted_confounder(confounding.with_posterior_predictive(idata), model)
+
+    option = "var_names" if pm.__version__.startswith("5.") else "sample_vars"
+    new = predicted(idata, model, random_seed=1, **{option: ["confounder", "y"]})["confounder"]
+    prior_variances = 0.6**2 * np.linalg.inv(np.diag(W.sum(axis=1)) - 0.8 * W).diagonal()
+    assert np.mean(new.values**2 / prior_variances) == pytest.approx(1, abs=0.1)

@@ -21,8 +21,8 @@ class Design:
     Args:
         data: A table, a GeoDataFrame, or a file of either.
         exposure: The column whose effect is wanted: numbers, or 0/1, true/false or yes/no.
-        neighbors: Polygons, a libpysal graph or W, an edge list, a file of polygons or edges, a GAL file, or
-            a sparse matrix in the order of the rows. Not needed if `data` has polygons.
+        neighbors: Polygons, a graph object, an edge list, a file of polygons or edges, a GAL, GWT, KWT, INLA or
+            GeoBUGS file, or a matrix in the order of the rows. Not needed if `data` has polygons.
         id: The column by which areas are matched to `neighbors`. The default is the index.
         x: The column of eastings or longitudes, used only for maps. Given alone, a column of WKT, WKB, GeoJSON
             or coordinate pairs.

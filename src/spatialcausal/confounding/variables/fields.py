@@ -12,6 +12,7 @@ from spatialcausal.confounding.priors.scales import PriorScales
 from spatialcausal.confounding.rough_fit import ExposureFit, RoughFit
 from spatialcausal.confounding.sampling.joint import joint_car
 from spatialcausal.confounding.sampling.latent_data import SpectralRule, compressed_rows
+from spatialcausal.confounding.variables.redrawing import refuse_unasked_redraw
 from spatialcausal.confounding.variables.transforms import ByConditionalSd, Scaled, Signed, times
 from spatialcausal.gaussian.algebra.sparse_cholesky import SparseCholesky
 from spatialcausal.inference.sampling.compiled_op import CompiledOp, is_disconnected
@@ -49,6 +50,7 @@ def confounder(
         return log_constant + _JointCar()(u, residual, theta, *graph)[0][0]
 
     def random(theta: Array, residual: Array, rng: np.random.Generator, size: Size = None) -> Array:
+        refuse_unasked_redraw()
         shape = tuple(size or ())
         precision = areas.precision(theta.ravel())
         g = SparseCholesky(precision[:n, :n])
