@@ -1,5 +1,8 @@
 """What a border fit says as a whole. Each call asks the fit's design."""
 
+from dataclasses import replace
+from functools import partial
+
 import pandas as pd
 
 from spatialcausal.border.designs import design_of
@@ -9,6 +12,7 @@ from spatialcausal.border.estimands.lates import name_of
 from spatialcausal.border.one_border import OneBorder
 from spatialcausal.border.spec import BorderSpec
 from spatialcausal.inference.checks import Check
+from spatialcausal.inference.marginal.pages import held_headline, without_flat_prior_warnings
 from spatialcausal.inference.page import Page
 from spatialcausal.inference.record import Record
 from spatialcausal.inference.stack import ArvizData
@@ -39,4 +43,11 @@ def checks(idata: ArvizData, *, thorough: bool = False) -> list[Check]:
 
 
 def page(idata: ArvizData, *, thorough: bool = False) -> Page:
-    return design_of(Record.read(idata, BorderSpec)).page(idata, thorough=thorough)
+    design = design_of(Record.read(idata, BorderSpec))
+    found = without_flat_prior_warnings(partial(design.page, idata, thorough=thorough))
+    spec = design.spec
+    if not (spec.constant_jump and "effect" in spec.fixed):
+        return found
+    return replace(
+        found, answer=[held_headline(f"The jump in {spec.outcome}", spec.fixed["effect"]), *found.answer[1:]]
+    )

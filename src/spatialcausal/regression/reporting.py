@@ -5,6 +5,7 @@ from functools import partial
 import pandas as pd
 
 from spatialcausal.inference.marginal.coefficients import flat_prior_caveat
+from spatialcausal.inference.marginal.pages import held_headline, without_flat_prior_warnings
 from spatialcausal.inference.page import Page, Plot, Table, refuse_thorough
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.wording import interactions, interval
@@ -17,6 +18,10 @@ from spatialcausal.regression.reading import WEIGHTS, read_estimator
 
 def page(idata: ArvizData, *, thorough: bool = False) -> Page:
     refuse_thorough(thorough)
+    return without_flat_prior_warnings(partial(_page, idata))
+
+
+def _page(idata: ArvizData) -> Page:
     fit = read_estimator(idata)
     summary = results.summary(idata)
     return Page(
@@ -34,10 +39,13 @@ def _answer(fit: Estimator, summary: pd.DataFrame) -> list[str]:
     spec = fit.spec
     subject = spec.treatment if spec.binary_treatment else f"One more unit of {spec.treatment}"
     answer = [f"{subject} changes {spec.outcome} by {interval(summary.loc['effect'])}."]
+    is_held = "effect" in spec.fixed
+    if is_held:
+        answer = [held_headline(f"The effect of {spec.treatment} on {spec.outcome}", spec.fixed["effect"])]
     if spec.interactions:
         population = "the treated units" if spec.binary_treatment else "all units"
         answer.append(interactions(summary, spec.interactions, population))
-    if "ratio" in summary.index:
+    if "ratio" in summary.index and not is_held:
         answer.append(
             f"For the treated units, it multiplies the mean of {spec.outcome} by "
             f"{interval(summary.loc['ratio'], 4)}. That ratio has a meaning only if the outcome counts from a true "
@@ -69,7 +77,9 @@ def _tables(idata: ArvizData) -> list[Table]:
 
 
 def _plots(idata: ArvizData, fit: Estimator) -> list[Plot]:
-    shown = [Plot("The effect", "Its posterior distribution.", partial(plots.plot_effect, idata))]
+    shown = []
+    if "effect" not in fit.spec.fixed:
+        shown.append(Plot("The effect", "Its posterior distribution.", partial(plots.plot_effect, idata)))
     if not fit.spec.binary_treatment:
         return shown
     if fit.places:

@@ -77,3 +77,15 @@ def test_predictions_and_replicates_match_kriging(name):
     replicates = module.with_posterior_predictive(idata)["posterior_predictive"]["y"]
     assert replicates.mean(["chain", "draw"]).values == pytest.approx(COLUMNS @ ESTIMATES + surface, abs=0.04)
     assert module.plot_prediction(idata).collections
+
+
+@pytest.mark.filterwarnings("error::spatialcausal.InputWarning")
+@pytest.mark.parametrize("name", MODELS)
+def test_a_report_says_that_the_effect_is_held_and_does_not_warn(name, tmp_path):
+    module, model = build(name)
+    idata = sc.fit(pm.do(model, {"effect": 0.0}), draws=50, seed=1)
+    words = sc.report.write(idata, tmp_path)
+    assert "is held at 0, as you asked" in words.splitlines()[0]
+    assert "from the data alone" in words and "the effect is held at 0." in words
+    colour_bar = module.plot_prediction(idata, "effect").figure.axes[-1]
+    assert colour_bar.get_ylabel().endswith(": 0 everywhere")

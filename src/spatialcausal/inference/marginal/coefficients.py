@@ -18,6 +18,8 @@ from spatialcausal.memory import require_memory
 if TYPE_CHECKING:
     from spatialcausal.inference.priors import PriorSpec
 
+FROM_THE_DATA_ALONE = "describe the estimate from the data alone"
+
 _ANCHORS = 30  # about as many as a fit uses
 
 
@@ -123,8 +125,9 @@ def flat_prior_caveat(spec: MarginalSpec, what: str) -> str:
     if not spec.given_coefficients:
         return ""
     names = [name for name in spec.chosen_priors if name not in spec.hyperparameters]
+    names = [name for name in names if "[" not in name or name.split("[")[0] not in names]
     return (
-        f"{what} describe the estimate from the data alone, without your prior or value for "
+        f"{what} {FROM_THE_DATA_ALONE}, at this fit's hyperparameters but without your prior or value for "
         f"{listing(names, 5) or 'a coefficient'}. The posterior uses that too, so it may differ."
     )
 

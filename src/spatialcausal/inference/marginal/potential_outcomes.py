@@ -22,6 +22,7 @@ from spatialcausal.gaussian.model import LinearModel
 from spatialcausal.inference.marginal.approximations import MarginalSpecT, finer
 from spatialcausal.inference.marginal.hyperparameters import log_draws
 from spatialcausal.inference.record import Record
+from spatialcausal.inference.wording import number
 from spatialcausal.inputs.geometry.coordinates import locate
 from spatialcausal.inputs.geometry.plane import Plane
 from spatialcausal.inputs.geometry.shapes import hull_of
@@ -33,6 +34,7 @@ QUANTITIES = ("treated", "control", "effect", "surface")
 _ANCHORS = 30  # about as many as a fit uses
 _MAP_CELLS = 45  # along the longer side
 _PLACES_AT_ONCE = 250
+_ROUNDING = 1e-7  # of the outcome's sd
 
 
 @dataclass(frozen=True)
@@ -110,8 +112,13 @@ class PotentialOutcomes(Generic[MarginalSpecT]):
             "effect": f"Effect on {outcome}",
             "surface": f"Surface of {outcome}",
         }
+        label = labels[quantity]
+        decimals = -int(np.log10(_ROUNDING * self.record.outcome.std()))
+        if np.ptp(means[inside]) < 10.0**-decimals:  # a map of one colour needs its value in words
+            means[inside] = round(means[inside].mean(), decimals) + 0  # adding 0 turns −0 into 0
+            label += f": {number(means[inside][0])} everywhere"
         canvas = plotting.Map(ax, self.points, self.plane.unit)
-        canvas.raster(x_edges, y_edges, means, labels[quantity], centred=quantity == "effect")
+        canvas.raster(x_edges, y_edges, means, label, centred=quantity == "effect")
         return canvas
 
     def _typical_means(self, points: Array) -> dict[str, Array]:

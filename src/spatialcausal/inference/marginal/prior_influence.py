@@ -21,6 +21,7 @@ from spatialcausal.threads import own_threads
 
 _SHIFT = 1.0  # in the sds that vague priors give
 _SD_RATIO = 2.0
+_HELD = 1e-5  # of an sd. A held value keeps a millionth of its own, so that no variance is exactly 0.
 
 
 @own_threads()
@@ -49,6 +50,8 @@ def sensitivity_check(record: Record[MarginalSpec], effect: str) -> Check:
     """Power-scaling of the priors of the hyperparameters, and of any coefficient that the user gave one."""
     if "log_prior" not in record.groups:
         raise InputError("This fit was saved without its priors' densities. Fit it again.")
+    if "effect" in record.spec.fixed and record.flat(effect).std() < _HELD * record.outcome.std():
+        raise InputError("The effect is held at a value, which no prior can move.")
     log_prior = sum(flatten(term) for term in record.stored("log_prior").values())
     return power_scaling_check(record.posterior[effect], np.asarray(log_prior))
 
@@ -57,8 +60,11 @@ def prior_check(fitted: tuple[float, float], vague: tuple[float, float], chosen:
     """Compare the effect's mean and sd as `fitted` with those under `vague` priors. `chosen` names what differs."""
     (mean, sd), (vague_mean, vague_sd) = fitted, vague
     table = pd.DataFrame([fitted, vague], index=["these priors", "the default priors"], columns=["mean", "sd"])
+    ours = f"{mean:.3g} (sd {sd:.2g})"
+    if sd < _HELD * vague_sd:
+        ours = f"held at {round(mean, -int(np.log10(_HELD * vague_sd))) + 0:.3g}"  # adding 0 turns −0 into 0
     comparison = (
-        f"With the chosen priors or fixed values of {listing(chosen, 5)}, the effect is {mean:.3g} (sd {sd:.2g}). "
+        f"With the chosen priors or fixed values of {listing(chosen, 5)}, the effect is {ours}. "
         f"With the vague default priors it is about {vague_mean:.3g} (sd {vague_sd:.2g})."
     )
     moved = abs(mean - vague_mean) > _SHIFT * vague_sd
