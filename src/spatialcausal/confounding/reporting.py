@@ -8,6 +8,7 @@ from spatialcausal.confounding import plots
 from spatialcausal.confounding.area_model import AreaModel
 from spatialcausal.confounding.diagnostics.checklist import checklist
 from spatialcausal.confounding.estimates import effects
+from spatialcausal.inference.marginal.pages import held_headline
 from spatialcausal.inference.page import Page, Plot, Table, refuse_thorough
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.wording import interactions, interval, number, probability
@@ -68,13 +69,13 @@ def _answer(areas: AreaModel, summary: pd.DataFrame, per: str) -> list[str]:
     if per == "sd":
         answer.reverse()
     if "effect" in spec.fixed:
-        answer.insert(0, f"The effect was held at {spec.fixed['effect']:g}, so this fit does not estimate it.")
+        answer.insert(0, held_headline("The effect", spec.fixed["effect"]))
     else:
         answer.append(f"The effect is positive with probability {probability(summary.loc['effect', 'prob_positive'])}.")
     if spec.interactions:
         answer.append(interactions(summary, spec.interactions, "all the areas"))
     if "rho" in spec.fixed:
-        answer.append(f"The strength of the confounding was not estimated: rho was held at {spec.fixed['rho']:g}.")
+        answer.append(held_headline("The strength of the confounding, rho,", spec.fixed["rho"]))
     return [*answer, areas.variant.meaning]
 
 

@@ -151,7 +151,7 @@ def test_a_fit_of_held_values_predicts_from_its_own_confounder_and_says_what_was
     idata = sc.fit(copy, chains=2, draws=100, tune=100, seed=1)
     assert_predictions_use_the_fitted_confounder(idata, copy)
     answer = " ".join(page(idata).answer)
-    assert "The effect was held at 0.5" in answer and "rho was held at 0.1" in answer
+    assert "The effect is held at 0.5" in answer and "rho, is held at 0.1" in answer
 
 
 def test_a_thinned_fit_is_refused_a_prediction_and_both_ways_out_work(monkeypatch):
