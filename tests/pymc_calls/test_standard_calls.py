@@ -188,6 +188,17 @@ def test_loo_is_the_twin_s_leave_one_out_density(case, fitted):
     assert found.values.sum() == pytest.approx(expected.sum(), rel=0.03, abs=1)
 
 
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter")
+def test_pymc_s_own_log_likelihood_gives_the_same_loo(case, model, fitted):
+    if case.question is confounding:
+        pytest.skip("There it is given each area's own confounder.")
+    theirs = pm.compute_log_likelihood(fitted.copy(), model=model, progressbar=False, compile_kwargs=INTERPRETED)
+    results = [az.loo(each, pointwise=True) for each in (theirs, case.question.with_log_likelihood(fitted))]
+    found, expected = (each["loo_i"] if az.__version__.startswith("0.") else each.elpd_i for each in results)
+    assert np.median(np.abs(found.values - expected.values)) < 0.03
+    assert found.values.sum() == pytest.approx(expected.values.sum(), abs=1)
+
+
 def test_the_predictive_plot_draws_the_twin_s_distribution(case, replicated):
     some, new = replicated
     if az.__version__.startswith("0."):
