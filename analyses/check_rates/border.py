@@ -54,7 +54,23 @@ def one_gp(seed: int, *, slope: float = 0, scale: float = 1) -> ArvizData:
     return fit(units.assign(outcome=scale * units["outcome"]), seed, "outcome ~ covariate", border.one_gp, "published")
 
 
-CLEAN, CLEAN_ONE_GP = "two_gp", "one_gp, published priors"
+def skewed(seed: int) -> ArvizData:
+    units = simulate.border_data(250, effect=1, sigma_noise=NOISE, seed=[5, seed])
+    return fit(units.assign(outcome=np.exp(units["outcome"])), seed, "outcome ~ covariate")
+
+
+def long_run(
+    seed: int, builder: Callable[..., pm.Model] = border.two_gp, priors: dict[str, object] | None = None
+) -> ArvizData:
+    """Power-scaling needs more draws than the other checks."""
+    units = simulate.border_data(250, effect=1, sigma_noise=NOISE, seed=[5, seed])
+    design = border.Design.from_treatment(units, "treated", border=simulate.BORDER)
+    model = builder("outcome ~ covariate", design, sentinels=20, priors=priors)
+    return sc.fit(model, draws=1000, tune=100, chains=1, target_accept=0.8, seed=seed)
+
+
+CLEAN, CLEAN_ONE_GP, CLEAN_LONG = "two_gp", "one_gp, published priors", "two_gp, 1,000 draws"
+SKEWED, TIGHT_PRIOR = "The outcome is exponentiated", "In one_gp, a jump of 1 has the prior N(0, 0.2²)"
 SCENARIOS: dict[str, Callable[[int], ArvizData]] = {
     CLEAN: lambda seed: fit(data(seed), seed),
     CLEAN_ONE_GP: one_gp,
@@ -62,10 +78,16 @@ SCENARIOS: dict[str, Callable[[int], ArvizData]] = {
     "One side is 3 times as noisy": uneven_noise,
     "The jump runs from -1 to 3": lambda seed: one_gp(seed, slope=2),
     "The outcome is 1,000 times as large": lambda seed: one_gp(seed, scale=1000),
+    CLEAN_LONG: long_run,
+    SKEWED: skewed,
+    # In two_gp the surfaces make up for such a prior, so the average jump hardly depends on it.
+    TIGHT_PRIOR: lambda seed: long_run(seed, border.one_gp, {"effect": pm.Normal.dist(0, 0.2)}),
 }
 PAIRS = [
     ("Jumps in the covariates", CLEAN, "A covariate jumps by 2 sds"),
     ("Even noise", CLEAN, "One side is 3 times as noisy"),
     ("Constant jump", CLEAN_ONE_GP, "The jump runs from -1 to 3"),
     ("Influence of the priors", CLEAN_ONE_GP, "The outcome is 1,000 times as large"),
+    ("Predictive check", CLEAN_LONG, SKEWED),
+    ("Prior sensitivity", CLEAN_LONG, TIGHT_PRIOR),
 ]
