@@ -5,8 +5,10 @@ from dense_reference import DenseBorder
 from samples import FORMULA, JUMP, THETA, border_design, covariate_matrix, fixed_fit, houses, lates
 from scipy import special, stats
 from scipy.spatial.distance import cdist
+from twins import GaussianTwin, border_arrays
 
 import spatialcausal as sc
+from models import two_gp
 from spatialcausal import border
 
 
@@ -58,7 +60,9 @@ def test_plain_pymc_runs_the_model(border_fit):
         border.late(draws)
     assert lates(sc.attach(draws, model, seed=1)) == pytest.approx(lates(ours), abs=0.015)
     assert "cliff" not in draws["posterior"]
-    assert float(best["sigma_noise"]) == pytest.approx(float(ours["posterior"]["sigma_noise"].median()), rel=0.15)
+    twin = GaussianTwin(two_gp.plain_model(*border_arrays(houses())), houses()["price"].to_numpy())
+    slope, curvature = twin.slope_and_curvature("sigma_noise", best, jacobian=False)
+    assert slope / np.sqrt(-curvature) == pytest.approx(0, abs=0.05)
     assert float(prior["prior_predictive"]["y"].mean()) == pytest.approx(houses()["price"].mean(), abs=0.5)
     assert float(replicated["posterior_predictive"]["y"].std("unit").mean()) == pytest.approx(
         houses()["price"].std(), rel=0.4

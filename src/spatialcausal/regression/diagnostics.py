@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from spatialcausal.gaussian.conditioning.leave_one_out import pinned_residuals
 from spatialcausal.inference.checks import PRIOR_SENSITIVITY, Check, Checklist, fit_checks
 from spatialcausal.inference.marginal.predictive import predictive_check
 from spatialcausal.inference.marginal.prior_influence import has_priors, sensitivity_check
@@ -38,7 +39,7 @@ def _regression_checklist(fit: Regression) -> Checklist:
     found = Checklist(fit_checks(fit.record))
     found.attempt("Residual autocorrelation", partial(assumptions.residuals_check, fit))
     found.attempt("Overlap", partial(_overlap_check, fit))
-    residuals = fit.model.loo_residuals(fit.typical)[:, 0]
+    residuals = pinned_residuals(fit.model, fit.typical, fit.pins)
     found.run += [assumptions.noise_check(fit, residuals), predictive_check(residuals)]
     if set(fit.spec.covariates) - set(fit.spec.interactions):
         found.run.append(assumptions.constant_effect_check(fit))

@@ -101,7 +101,8 @@ def plot_bias_bound(idata: ArvizData, strength: float | None = None, *, ax: Axes
     """The bound on the bias over Moran's I. By default the strength is just enough at an I of 0.5."""
     table = hidden.bias_bound(idata, 1.0 if strength is None else strength)
     fit = read_estimator(idata)
-    estimate = abs(fit.effect_row(0.95)["mean"])
+    # The bound is on the estimate from the data alone, which a prior would move.
+    estimate = abs(fit.weights @ fit.record.outcome if fit.spec.given_coefficients else fit.effect_row(0.95)["mean"])
     bound = table["bound"]
     ax = plotting.axes(ax)
     if strength is None:

@@ -89,3 +89,18 @@ def test_a_report_says_that_the_effect_is_held_and_does_not_warn(name, tmp_path)
     assert "from the data alone" in words and "the effect is held at 0." in words
     colour_bar = module.plot_prediction(idata, "effect").figure.axes[-1]
     assert colour_bar.get_ylabel().endswith(": 0 everywhere")
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_predictive_check_uses_a_held_effect(name):
+    module, model = build(name)
+    idata = sc.fit(pm.do(model, {"effect": 5.0}), draws=50, seed=1)
+    row = module.summary(idata).iloc[0]
+    assert [row["mean"], row["sd"]] == [5, 0]
+
+    totals = PRECISION.sum(axis=0)
+    without_intercept = PRECISION - np.outer(totals, totals) / totals.sum()
+    residuals = without_intercept @ (Y - 5 * COLUMNS[:, 1]) / np.sqrt(without_intercept.diagonal())
+    check = next(each for each in module.checks(idata) if each.name == "Predictive check")
+    inside = [np.mean(np.abs(residuals) < stats.norm.ppf(0.5 + level / 2)) for level in check.table.index]
+    assert list(check.table["share_of_outcomes_inside"]) == pytest.approx(inside)

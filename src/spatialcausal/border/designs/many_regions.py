@@ -4,6 +4,7 @@ from functools import cached_property, partial
 
 import pandas as pd
 
+from spatialcausal.border.coefficients import pins_of
 from spatialcausal.border.designs.base import COLUMNS_IN_WORDS, BorderDesign, model_facts, prior_caveats
 from spatialcausal.border.diagnostics.covariates import COVARIATES, pairs_covariate_check
 from spatialcausal.border.diagnostics.layout import pairs_coverage_check
@@ -17,6 +18,7 @@ from spatialcausal.border.plots import plot_pairs
 from spatialcausal.border.spec import BorderSpec
 from spatialcausal.border.surfaces import BorderRecord, Surfaces
 from spatialcausal.errors import InputError
+from spatialcausal.gaussian.conditioning.leave_one_out import pinned_residuals
 from spatialcausal.inference.checks import (
     EVEN_NOISE,
     PRIOR_INFLUENCE,
@@ -57,7 +59,8 @@ class ManyRegions(BorderDesign):
         found = Checklist([*fit_checks(self.record), pairs_coverage_check(self.surfaces)])
         if self.spec.plain_covariates:
             found.attempt(COVARIATES, partial(pairs_covariate_check, self.surfaces))
-        found.run.append(predictive_check(self.surfaces.model.loo_residuals(self.surfaces.typical)[:, 0]))
+        residuals = pinned_residuals(self.surfaces.model, self.surfaces.typical, pins_of(self.surfaces))
+        found.run.append(predictive_check(residuals))
         for_one_border = [DENSITY, EVEN_NOISE, STRIP, PLACEBOS, PRIOR_SENSITIVITY]
         if self.spec.own_priors:
             for_one_border.append(PRIOR_INFLUENCE)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from spatialcausal.border import plots
+from spatialcausal.border.coefficients import pins_of
 from spatialcausal.border.designs.base import COLUMNS_IN_WORDS, BorderDesign, model_facts, prior_caveats
 from spatialcausal.border.diagnostics import assumptions, layout, sharp
 from spatialcausal.border.diagnostics.by_distance import projected_1d
@@ -25,6 +26,7 @@ from spatialcausal.border.one_border import OneBorder
 from spatialcausal.border.spec import BorderSpec
 from spatialcausal.border.surfaces import BorderRecord
 from spatialcausal.errors import InputError, InputWarning
+from spatialcausal.gaussian.conditioning.leave_one_out import pinned_residuals
 from spatialcausal.inference.checks import PRIOR_SENSITIVITY, Check, Checklist, fit_checks, mixing_columns
 from spatialcausal.inference.marginal.predictive import predictive_check
 from spatialcausal.inference.marginal.prior_influence import has_priors, sensitivity_check
@@ -79,7 +81,7 @@ class TwoRegions(BorderDesign):
             found.attempt(
                 COVARIATES, partial(covariate_check, idata) if thorough else partial(quick_covariate_check, border)
             )
-        residuals = border.model.loo_residuals(border.typical)[:, 0]
+        residuals = pinned_residuals(border.model, border.typical, pins_of(border))
         found.run += [assumptions.noise_check(border, residuals), predictive_check(residuals)]
         if self.spec.constant_jump:
             found.run.append(assumptions.constant_jump_check(border))
@@ -107,12 +109,15 @@ class TwoRegions(BorderDesign):
         row = summary.loc[_HEADLINE]
         treated, control = spec.labels
         held = " at equal covariates" if spec.covariates else ""
+        positive = ""
+        if not np.isnan(row["prob_positive"]):  # as it is for a jump that was held
+            positive = " The posterior probability that the jump is positive, which is not a p-value, is "
+            positive += f"{probability(row['prob_positive'])}."
         sentences = [
             f"Crossing the border from {control} to {treated}, {spec.outcome} jumps by {interval(row)}{held}.",
             *(prior_caveats(spec) or which_to_believe(row)),
             f"The calibrated test of no jump gives p = {row['p_value']:.2g}, and at the 5% level accepts jumps from "
-            f"{number(row['calibrated_lower'])} to {number(row['calibrated_upper'])}. The posterior probability that "
-            f"the jump is positive, which is not a p-value, is {probability(row['prob_positive'])}.",
+            f"{number(row['calibrated_lower'])} to {number(row['calibrated_upper'])}.{positive}",
         ]
         if spec.constant_jump:
             sentences.append("This model takes the jump to be the same all along the border.")

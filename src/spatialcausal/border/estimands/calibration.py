@@ -70,7 +70,11 @@ def summary_row(late: Late, method: str, prob: float) -> Row:
 
 
 def average_row(border: OneBorder, average: AverageLike, prob: float) -> Row:
-    return summary_row(late_for(border, average), border.spec.default_test, prob)
+    spec = border.spec
+    row = summary_row(late_for(border, average), spec.default_test, prob)
+    if spec.constant_jump and "effect" in spec.fixed:  # its moments differ from that value only by rounding
+        row |= dict.fromkeys(["mean", "lower", "upper"], spec.fixed["effect"]) | {"sd": 0.0, "prob_positive": np.nan}
+    return row
 
 
 def which_to_believe(row: pd.Series) -> list[str]:

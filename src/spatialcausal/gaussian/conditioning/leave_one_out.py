@@ -5,7 +5,7 @@ import numpy as np
 from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError
 from spatialcausal.gaussian.conditioning.conditional import refinements
-from spatialcausal.gaussian.conditioning.one_draw import Anchor, Target
+from spatialcausal.gaussian.conditioning.one_draw import Anchor, Target, anchor_at
 from spatialcausal.gaussian.conditioning.pins import Pins
 from spatialcausal.gaussian.model import LinearModel
 
@@ -34,6 +34,19 @@ def leave_one_out(model: LinearModel, draws: Array, pins: Pins | None = None) ->
             break
         previous = values
     return values, error
+
+
+def pinned_residuals(model: LinearModel, log_theta: Array, pins: Pins | None) -> Array:
+    """`LinearModel.loo_residuals` of the outcome, gᵢ/√Pᵢᵢ, once the pins have been observed at their mean values."""
+    if pins is None:
+        return model.loo_residuals(log_theta)[:, 0]
+    placeholder = Target(np.zeros((model.design.shape[1], 1)))
+    anchor = anchor_at(model, log_theta[None], 0, placeholder).given(pins.at_mean())
+    diagonal = model.inverse_diagonal(log_theta)
+    precision = diagonal - anchor.system.quadratic(anchor.solved_design)[0]
+    score = anchor.solved_outcome - anchor.solved_design @ anchor.coefficients[0]
+    floor = 1e-9 * diagonal
+    return np.where(precision > floor, score / np.sqrt(np.maximum(precision, floor)), 1)
 
 
 def _log_density(anchor: Anchor, diagonal: Array) -> Array:
