@@ -5,10 +5,10 @@ import numpy as np
 import pymc as pm
 import pytest
 import xarray as xr
-from samples import border_design, houses, regression_design, sites
+from samples import areas, border_design, grid_graph, houses, regression_design, sites
 
 import spatialcausal as sc
-from spatialcausal import border, regression
+from spatialcausal import border, confounding, regression
 from spatialcausal.inference.stack import from_groups, to_groups
 
 pytestmark = pytest.mark.filterwarnings("ignore::spatialcausal.ConvergenceWarning")
@@ -65,3 +65,16 @@ def test_a_held_value_survives_joining_but_two_values_are_refused(fits):
     assert (sc.attach(join(low, again), model)["posterior"]["effect"] == 0.5).all()
     with pytest.raises(sc.InputError, match="no one posterior"):
         sc.attach(join(low, high, again), model)
+
+
+def test_a_confounding_fit_of_a_held_value_is_noticed_among_another_fit_s_draws():
+    graph = grid_graph(5)
+    design = confounding.Design(areas(graph), "dose", neighbors=graph)
+    model = confounding.spatial_car("score ~ 1", design, family="gaussian")
+    first, last = (sc.fit(model, seed=seed, **SHORT) for seed in (1, 2))
+    assert confounding.summary(join(first, last)).loc["effect", "sd"] > 0
+    groups, others = to_groups(first), to_groups(sc.fit(pm.do(model, {"phi_u": 0.1}), seed=3, **SHORT))
+    for name in ("posterior", "sample_stats"):
+        groups[name] = xr.concat([groups[name].isel(chain=[0]), others[name].isel(chain=[1])], "chain")
+    with pytest.raises(sc.InputError, match="no one posterior"):
+        confounding.summary(from_groups(groups))

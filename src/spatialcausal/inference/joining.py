@@ -41,6 +41,10 @@ def joinable(groups: Mapping[str, xr.Dataset], spec: Spec) -> dict[str, xr.Datas
         labels = {dim: np.arange(size) for dim, size in group.sizes.items() if dim not in group.coords}
         shared = [key for key, values in group.items() if "chain" not in values.dims]
         groups[name] = group.assign_coords(labels).set_coords(shared)
+    statistics = groups.get("sample_stats")
+    if spec.question not in DERIVED_GROUPS and statistics is not None and _POSTERIOR not in statistics:
+        mark = np.full((statistics.sizes["chain"], statistics.sizes["draw"]), _posterior_id(spec), np.uint32)
+        groups["sample_stats"] = statistics.assign({_POSTERIOR: (("chain", "draw"), mark)})
     return groups
 
 

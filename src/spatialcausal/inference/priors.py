@@ -65,7 +65,8 @@ class Priors:
             if not support.holds(self.fixed[name]):
                 raise InputError(f"{name} must be finite and {support}; got {self.fixed[name]:g}.")
             self.descriptions[name] = f"fixed at {self.fixed[name]:g}"
-            return pm.Deterministic(name, as_tensor(np.float64(self.fixed[name])))
+            # A sum, since PyMC 5 cannot predict from a copy of a model in which a variable is a bare constant.
+            return pm.Deterministic(name, as_tensor(np.array([self.fixed[name]])).sum())
         model = pm.modelcontext(None)
         before = set(model.named_vars)
         variable = self._from_distribution(name)

@@ -166,3 +166,8 @@ def test_a_thinned_fit_is_refused_a_prediction_and_both_ways_out_work(monkeypatc
     new = predicted(idata, model, random_seed=1, **{option: ["confounder", "y"]})["confounder"]
     prior_variances = 0.6**2 * np.linalg.inv(np.diag(W.sum(axis=1)) - 0.8 * W).diagonal()
     assert np.mean(new.values**2 / prior_variances) == pytest.approx(1, abs=0.1)
+
+
+def test_a_copy_of_a_model_with_fixed_priors_predicts():
+    copy = pm.do(built(THETA), {"effect": 0.5})
+    assert_predictions_use_the_fitted_confounder(sc.fit(copy, chains=2, draws=100, tune=100, seed=1), copy)
