@@ -39,7 +39,7 @@ def _regression_checklist(fit: Regression) -> Checklist:
     found = Checklist(fit_checks(fit.record))
     found.attempt("Residual autocorrelation", partial(assumptions.residuals_check, fit))
     found.attempt("Overlap", partial(_overlap_check, fit))
-    residuals = residuals_of(fit.record, fit.model, fit.typical)
+    residuals = residuals_of(fit.record, fit.model, fit.typical, fit.pins)
     if fit.spec.has_noise:
         found.run.append(assumptions.noise_check(fit, residuals))
     found.run.append(predictive_check(residuals))

@@ -6,6 +6,7 @@ import pandas as pd
 
 from spatialcausal.inference.marginal import outcome_scale
 from spatialcausal.inference.marginal.coefficients import flat_prior_caveat
+from spatialcausal.inference.marginal.pages import held_headline, without_flat_prior_warnings
 from spatialcausal.inference.page import Page, Plot, Table, refuse_thorough
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.inference.wording import interactions, interval
@@ -18,6 +19,10 @@ from spatialcausal.regression.reading import WEIGHTS, read_estimator
 
 def page(idata: ArvizData, *, thorough: bool = False) -> Page:
     refuse_thorough(thorough)
+    return without_flat_prior_warnings(partial(_page, idata))
+
+
+def _page(idata: ArvizData) -> Page:
     fit = read_estimator(idata)
     summary = results.summary(idata)
     return Page(
@@ -43,10 +48,17 @@ def _answer(fit: Estimator, summary: pd.DataFrame) -> list[str]:
             f"On the model's own scale, it {change}.",
             *outcome_scale.conditional_caveat(spec),
         ]
+    is_held = "effect" in spec.fixed
+    if is_held:
+        answer = [
+            held_headline(
+                f"The effect of {spec.treatment} on {outcome_scale.on_link_scale(spec)}", spec.fixed["effect"]
+            )
+        ]
     if spec.interactions:
         population = "the treated units" if spec.binary_treatment else "all units"
         answer.append(interactions(summary, spec.interactions, population))
-    if "ratio" in summary.index and spec.is_gaussian:
+    if "ratio" in summary.index and spec.is_gaussian and not is_held:
         answer.append(
             f"For the treated units, it multiplies the mean of {spec.outcome} by "
             f"{interval(summary.loc['ratio'], 4)}. That ratio has a meaning only if the outcome counts from a true "
@@ -80,7 +92,9 @@ def _tables(idata: ArvizData, fit: Estimator) -> list[Table]:
 
 
 def _plots(idata: ArvizData, fit: Estimator) -> list[Plot]:
-    shown = [Plot("The effect", "Its posterior distribution.", partial(plots.plot_effect, idata))]
+    shown = []
+    if "effect" not in fit.spec.fixed:
+        shown.append(Plot("The effect", "Its posterior distribution.", partial(plots.plot_effect, idata)))
     if not fit.spec.binary_treatment:
         return shown
     if fit.places:

@@ -4,6 +4,7 @@ from functools import cached_property, partial
 
 import pandas as pd
 
+from spatialcausal.border.coefficients import pins_of
 from spatialcausal.border.designs.base import COLUMNS_IN_WORDS, BorderDesign, model_facts, prior_caveats
 from spatialcausal.border.diagnostics.covariates import COVARIATES, pairs_covariate_check
 from spatialcausal.border.diagnostics.layout import pairs_coverage_check
@@ -60,7 +61,8 @@ class ManyRegions(BorderDesign):
         found = Checklist([*fit_checks(self.record), pairs_coverage_check(self.surfaces)])
         if self.spec.plain_covariates:
             found.attempt(COVARIATES, partial(pairs_covariate_check, self.surfaces))
-        found.run.append(predictive_check(residuals_of(self.record, self.surfaces.model, self.surfaces.typical)))
+        residuals = residuals_of(self.record, self.surfaces.model, self.surfaces.typical, pins_of(self.surfaces))
+        found.run.append(predictive_check(residuals))
         for_one_border = [DENSITY, EVEN_NOISE, STRIP, PLACEBOS, PRIOR_SENSITIVITY]
         if not self.spec.has_noise:
             for_one_border.remove(EVEN_NOISE)

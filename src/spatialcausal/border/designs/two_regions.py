@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from spatialcausal.border import plots
+from spatialcausal.border.coefficients import pins_of
 from spatialcausal.border.designs.base import COLUMNS_IN_WORDS, BorderDesign, model_facts, prior_caveats
 from spatialcausal.border.diagnostics import assumptions, layout, sharp
 from spatialcausal.border.diagnostics.by_distance import projected_1d
@@ -82,7 +83,7 @@ class TwoRegions(BorderDesign):
             found.attempt(
                 COVARIATES, partial(covariate_check, idata) if thorough else partial(quick_covariate_check, border)
             )
-        residuals = residuals_of(self.record, border.model, border.typical)
+        residuals = residuals_of(self.record, border.model, border.typical, pins_of(border))
         if self.spec.has_noise:
             found.run.append(assumptions.noise_check(border, residuals))
         found.run.append(predictive_check(residuals))
@@ -120,12 +121,15 @@ class TwoRegions(BorderDesign):
                 f"{crossing} {outcome_scale.contrasts_in_words(spec, summary)}{held and ',' + held}.",
                 f"On the model's own scale, which is that of all the jumps below, {jump}.",
             ]
+        positive = ""
+        if not np.isnan(row["prob_positive"]):  # as it is for a jump that was held
+            positive = " The posterior probability that the jump is positive, which is not a p-value, is "
+            positive += f"{probability(row['prob_positive'])}."
         sentences = [
             *headline,
             *(prior_caveats(spec) or which_to_believe(row)),
             f"The calibrated test of no jump gives p = {row['p_value']:.2g}, and at the 5% level accepts jumps from "
-            f"{number(row['calibrated_lower'])} to {number(row['calibrated_upper'])}. The posterior probability that "
-            f"the jump is positive, which is not a p-value, is {probability(row['prob_positive'])}.",
+            f"{number(row['calibrated_lower'])} to {number(row['calibrated_upper'])}.{positive}",
         ]
         if spec.constant_jump:
             sentences.append("This model takes the jump to be the same all along the border.")

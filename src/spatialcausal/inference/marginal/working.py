@@ -8,6 +8,7 @@ import numpy as np
 from spatialcausal.arrays import Array
 from spatialcausal.families import FAMILIES, OBSERVED, Outcome
 from spatialcausal.families.links import Link
+from spatialcausal.gaussian.conditioning.leave_one_out import pinned_residuals
 from spatialcausal.gaussian.conditioning.pins import Pins
 from spatialcausal.gaussian.model import LinearModel, Part
 from spatialcausal.inference.checks import SKEWNESS
@@ -86,11 +87,11 @@ def with_working(record: Record[MarginalSpecT], model: LinearModel) -> Record[Ma
     return with_pins(record.with_groups(constant_data=data), model.pins)
 
 
-def residuals_of(record: Record[MarginalSpec], model: LinearModel, log_theta: Array) -> Array:
+def residuals_of(record: Record[MarginalSpec], model: LinearModel, log_theta: Array, pins: Pins | None) -> Array:
     """The n leave-one-out residuals, which are standard normal if the model is right."""
     if isinstance(model, LatentModel):
         return normal_scores(model.sweep_at(log_theta), record.rng(12))
-    return model.loo_residuals(log_theta)[:, 0]
+    return pinned_residuals(model, log_theta, pins)
 
 
 def with_skewness(
