@@ -14,10 +14,11 @@ from spatialcausal.latent.working import Working
 if TYPE_CHECKING:
     from spatialcausal.latent.model import LatentModel
 
-_SETTLED = 0.03  # the largest move of a posterior mean, in its sds. One more update follows, which is far smaller.
+_SETTLED = 0.01  # the largest move that any posterior mean has still to make, in its sds
 _MOST_SWEEPS = 100
 _LARGEST_VARIANCE = 1e8  # of a working outcome that says next to nothing
 _SHORTEST_STEP = 1 / 8
+_FASTEST_CONTRACTION = 0.03  # that is believed, of the next move beside the last
 
 
 @dataclass(frozen=True)
@@ -48,11 +49,20 @@ class Sweep:
         """Of the working outcomes about η."""
         return self.marginals.variances - self.model.unit_effect_variances(self.log_theta)
 
+    def _with_working(self, cavity: Normal) -> Normal:
+        """η given its working outcome too, which is to match the tilted distribution."""
+        pull = cavity.variance / (cavity.variance + self.site_variances())
+        return Normal(cavity.mean + pull * (self.model.y - cavity.mean), pull * self.site_variances())
+
     def _tilted_at(self, log_theta: Array) -> Tilted:
         cavity = self._cavity(log_theta)
-        pull = cavity.variance / (cavity.variance + self.site_variances())
-        guess = Normal(cavity.mean + pull * (self.model.y - cavity.mean), pull * self.site_variances())
-        return tilted(self.model.outcome, self.model.scales(log_theta), cavity, guess)
+        return tilted(self.model.outcome, self.model.scales(log_theta), cavity, guess=self._with_working(cavity))
+
+    @property
+    def mismatch(self) -> float:
+        """How far the two means of η are apart, in sds and in root mean square over the units."""
+        mean, variance = self._with_working(self._cavity(self.log_theta))
+        return float(np.sqrt(np.mean((self.tilted.mean - mean) ** 2 / variance)))
 
     def log_ratio(self, log_theta: Array, working: Working | None = None) -> float:
         """Σ log [p(yᵢ | the rest) / p(ỹᵢ | the rest)], which takes the working log-likelihood to the real one.
@@ -105,7 +115,8 @@ def propagate(model: "LatentModel", log_theta: Array) -> tuple[Sweep, bool]:
         previous = sweep
         sweep = Sweep.at(model.with_working(previous.updated(step)), log_theta)
         move = sweep.distance_to(previous) / step
-        if move < _SETTLED:
+        contraction = np.clip(sweep.mismatch / max(previous.mismatch, 1e-300), _FASTEST_CONTRACTION, 1)
+        if move * contraction < _SETTLED:
             return sweep, True
         if move > 0.8 * last_move:  # updating all at once can overshoot
             step = max(step / 2, _SHORTEST_STEP)

@@ -11,7 +11,7 @@ from spatialcausal.inference.record import flatten
 from spatialcausal.inference.stack import ArvizData
 from spatialcausal.regression import hidden, results, weights
 from spatialcausal.regression.estimator import NEGATIVE
-from spatialcausal.regression.reading import read_estimator
+from spatialcausal.regression.reading import read_estimator, read_regression
 from spatialcausal.regression.spec import RegressionSpec
 
 _MOST_ROWS = 24
@@ -101,7 +101,7 @@ def plot_imbalance(idata: ArvizData, *, count: int = 50, ax: Axes | None = None)
 def plot_bias_bound(idata: ArvizData, strength: float | None = None, *, ax: Axes | None = None) -> Axes:
     """The bound on the bias over Moran's I. By default the strength is just enough at an I of 0.5."""
     table = hidden.bias_bound(idata, 1.0 if strength is None else strength)
-    fit = read_estimator(idata)
+    fit = read_regression(idata)
     # The bound is on the estimate from the data alone, which a prior would move.
     estimate = abs(fit.flat_moments[0] if fit.spec.given_coefficients else fit.effect_row(0.95)["mean"])
     bound = table["bound"]

@@ -1,5 +1,7 @@
 """The jump in a risk or a rate: each side's mean outcome along the border, for the units that live near it."""
 
+from itertools import chain
+
 import numpy as np
 from scipy import linalg, optimize
 
@@ -88,7 +90,7 @@ class PairLevels:
     def mean_outcomes(self, levels: Array, b: Array) -> tuple[Array, Array]:
         """From d draws of the target and of b, those of the first region of each border and of the second."""
         means = np.empty(levels.shape)
-        for column, region in enumerate(np.ravel(self._surfaces.spec.pairs)):
+        for column, region in enumerate(chain.from_iterable(self._surfaces.spec.pairs)):
             covariates = self._covariates[column // 2]
             means[:, column] = mean_outcome(
                 self._surfaces, region, levels[:, [column]], np.ones(1), covariates, b, self._spreads[column]

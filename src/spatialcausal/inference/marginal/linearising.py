@@ -43,7 +43,7 @@ def prior_normals(priors: Priors, coefficients: Coefficients) -> Normals:
 
 def held_normals(held: Mapping[str, Array], positions: Mapping[str, Array]) -> Normals:
     """The same for values from `pm.do` or `pm.observe`. `positions` has those of each variable's entries."""
-    normals = {}
+    normals: Normals = {}
     for name in held.keys() & positions.keys():
         values = np.broadcast_to(held[name].ravel(), len(positions[name]))
         normals |= {int(position): (float(value), 0.0) for position, value in zip(positions[name], values, strict=True)}
