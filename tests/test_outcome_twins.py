@@ -28,8 +28,9 @@ def lengthscale_prior(binary):
     if not binary:
         return stats.lognorm(1.3, scale=median)
     spacing = KDTree(POINTS).query(POINTS, k=2)[0][:, 1].mean()
-    log_sd, log_median = np.polyfit([-2.5, 2], np.log([2 * spacing, median * np.exp(2.6)]), 1)
-    return stats.lognorm(log_sd, scale=np.exp(log_median))
+    longest = median * np.exp(2.6)
+    log_sd = max(np.log(longest / (2 * spacing)) / 4.5, 0.5)
+    return stats.lognorm(log_sd, scale=longest * np.exp(-2 * log_sd))
 
 
 def values_for(model, binary=False):

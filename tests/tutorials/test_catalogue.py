@@ -19,6 +19,8 @@ BUILDERS = {
     for name in module.__all__
     if inspect.isfunction(call := getattr(module, name)) and "Model" in str(inspect.signature(call).return_annotation)
 }
+OUTCOME_CARDS = {"border_outcomes": border, "regression_outcomes": regression}
+CARDS = BUILDERS | OUTCOME_CARDS
 
 
 def card(name):
@@ -35,15 +37,25 @@ def log_prior(model, name, value):
     return pm.logp(model[name], np.float64(value)).eval(mode="FAST_COMPILE")
 
 
+def log_normal_priors(name, known):
+    """Those that a card states, by parameter. `known` gives the value of each median that it puts in words."""
+    return {
+        parameter: stats.lognorm(float(log_sd), scale=known[median])
+        for cell, median, log_sd in re.findall(r"\| (.*?) \| Log-normal: median (.*), log-sd ([\d.]+)", card(name))
+        for parameter in re.findall(r"`(\w+)`", cell)
+    }
+
+
 def residual_sd(y, *columns):
     design = np.column_stack(columns)
     return np.sqrt(np.linalg.lstsq(design, y)[1][0] / (len(y) - design.shape[1]))
 
 
 def test_every_builder_has_a_whole_card_in_the_index():
-    assert {page.stem for page in MODELS.glob("*.md")} == {"README", *BUILDERS}
-    for name in BUILDERS:
-        assert f"]({name}.md)" in card("README") and f".{name}(" in card(name)
+    assert {page.stem for page in MODELS.glob("*.md")} == {"README", *CARDS}
+    for name in CARDS:
+        assert f"]({name}.md)" in card("README")
+        assert ("family=" if name in OUTCOME_CARDS else f".{name}(") in card(name)
         sections = re.findall(r"^## (.*)", card(name), re.MULTILINE)
         assert sections == ["Question", "Equations", "Causal assumptions", "Default priors", "Call"]
 
@@ -68,11 +80,7 @@ def test_a_gaussian_card_states_the_builder_s_priors(name):
         "half the outcome's sd within sides": residual_sd(data["outcome"], *means) / 2,
         "half the outcome's sd within regions": residual_sd(data["outcome"], *means) / 2,
     }
-    stated = {
-        parameter: stats.lognorm(float(log_sd), scale=known[median])
-        for cell, median, log_sd in re.findall(r"\| (.*?) \| Log-normal: median (.*), log-sd ([\d.]+)", card(name))
-        for parameter in re.findall(r"`(\w+)`", cell)
-    }
+    stated = log_normal_priors(name, known)
     flat = re.findall(r"`(\w+)`", " ".join(re.findall(r"\| (.*?) \| Flat", card(name))))
     ridge = {"beta"} if "sigma_beta" in stated else set()
     assert {*stated, *flat, *ridge} == {variable.name for variable in model.free_RVs}
@@ -82,6 +90,19 @@ def test_a_gaussian_card_states_the_builder_s_priors(name):
     for parameter, prior in stated.items():
         value = prior.ppf(0.9)
         assert log_prior(model, parameter, value) == pytest.approx(prior.logpdf(value), abs=1e-6)
+
+
+@pytest.mark.parametrize("name", OUTCOME_CARDS)
+def test_an_outcome_card_states_the_builder_s_priors(name):
+    names = run(name, until="idata =")
+    farthest = pdist(names["data"].get_coordinates()).max()
+    known = {"an eighth of the greatest distance between units": farthest / 8, "0.5": 0.5}
+    stated, model = log_normal_priors(name, known), names["model"]
+    scales = {variable.name for variable in model.free_RVs} - {"intercept", "effect", "beta"}
+    assert {"lengthscale", "sigma_spatial", "sigma_noise"} <= scales
+    for parameter in scales:
+        value = stated[parameter].ppf(0.9)
+        assert log_prior(model, parameter, value) == pytest.approx(stated[parameter].logpdf(value), abs=1e-6)
 
 
 def test_the_confounding_cards_state_the_builder_s_scales():
@@ -102,7 +123,7 @@ def test_the_confounding_cards_state_the_builder_s_scales():
 
 @pytest.mark.tutorial
 @pytest.mark.filterwarnings("error::spatialcausal.ConvergenceWarning")
-@pytest.mark.parametrize("name", BUILDERS)
+@pytest.mark.parametrize("name", CARDS)
 def test_a_card_s_call_converges_near_the_truth(name):
-    row = BUILDERS[name].summary(run(name)["idata"]).iloc[0]
+    row = CARDS[name].summary(run(name)["idata"]).iloc[0]
     assert abs(row["mean"] - 1) < 3 * row["sd"] < 1
