@@ -31,6 +31,7 @@ nav:
   - Questions:
       - docs/border.md
       - docs/regression.md
+      - docs/outcomes.md
       - docs/confounding.md
   - Learn:
       - tutorials/README.md

@@ -97,6 +97,25 @@ def test_the_border_s_options_reach_the_model(command, tmp_path):
     assert first_mean(tmp_path / "out") == pytest.approx(lates(fixed_fit())[2, 0])
 
 
+def test_a_family_and_its_sizes_reach_both_commands(tmp_path):
+    table = sc.simulate.border_data(80, family="binomial", trials=4, seed=1)
+    table = pd.DataFrame(table.drop(columns="geometry")).assign(x=table.geometry.x, y=table.geometry.y)
+    table.to_csv(tmp_path / "votes.csv", index=False)
+    theta = {"lengthscale": 200.0, "sigma_spatial": 0.5, "sigma_noise": 0.3}
+    shared = [tmp_path / "votes.csv", "--formula", "outcome ~ 1", "--treatment", "treated", "--crs", "planar"]
+    shared += ["--family", "binomial", "--trials", "trials", "--seed", 1, "--out", tmp_path]
+    fixes = [f"--fix={name}={value}" for name, value in theta.items()]
+    options = {"family": "binomial", "trials": "trials", "priors": theta}
+
+    assert "ratio of" in run("border", *shared, *fixes).stdout
+    model = sc.border.two_gp("outcome ~ 1", sc.border.Design.from_treatment(table, "treated", crs="planar"), **options)
+    assert first_mean(tmp_path) == pytest.approx(sc.border.summary(sc.fit(model, seed=1))["mean"].iloc[0])
+    assert "ratio of" in run("regression", *shared, *fixes, "--structure", "gp").stdout
+    model = sc.regression.gp("outcome ~ 1", sc.regression.Design(table, "treated", crs="planar"), **options)
+    assert first_mean(tmp_path) == pytest.approx(sc.regression.summary(sc.fit(model, seed=1))["mean"].iloc[0])
+    assert run("regression", *shared, "--structure", "gp", "--weighting").exit_code == 2
+
+
 def test_regression_and_weighting_write_what_python_computes(tmp_path):
     sites()[0].to_csv(tmp_path / "sites.csv", index=False)
     command = [

@@ -14,13 +14,14 @@ SOURCE = ROOT / "src" / "spatialcausal"
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 REQUIRED = PROJECT["dependencies"]
 EXTRAS = PROJECT["optional-dependencies"]
-FOUNDATIONS = {"inference", "inputs", "gaussian", "families"}
+FOUNDATIONS = {"inference", "inputs", "gaussian", "families", "latent"}
 QUESTIONS = {"border", "regression", "confounding"}
 MAY_IMPORT = {
     "gaussian": set(),
     "inputs": set(),
     "families": set(),
-    "inference": {"gaussian", "inputs", "families"},
+    "latent": {"gaussian", "families"},
+    "inference": {"gaussian", "inputs", "families", "latent"},
     **dict.fromkeys([*QUESTIONS, "simulate"], FOUNDATIONS),
     "saved": QUESTIONS | FOUNDATIONS,
     "report": {"saved"} | QUESTIONS | FOUNDATIONS,

@@ -28,7 +28,8 @@ def saved(*kinds):
 
 def test_the_current_format_has_a_fit_of_each_kind():
     kinds = {file.stem for file in (FOLDER / f"format_{FORMAT}").glob("*.nc")}
-    assert kinds == {"border", "vecchia", "many_regions", "regression", "weighting", "confounding", "thinned"}
+    of_format_1 = {"border", "vecchia", "many_regions", "regression", "weighting", "confounding", "thinned"}
+    assert kinds == of_format_1 | {"binary", "counts", "uneven"}
 
 
 @saved()
@@ -41,7 +42,7 @@ def test_it_opens_and_reports_what_it_did_when_saved(file, tmp_path):
     assert az.from_netcdf(file)["posterior"].sizes["chain"] == 2
 
 
-@saved("border", "vecchia")
+@saved("border", "vecchia", "binary", "uneven")
 def test_a_border_is_solved_again_from_the_file_alone(file):
     idata = sc.load(file)
     again = border.summary(idata, [1.0] * len(border.cliff_summary(idata))).iloc[0]
@@ -103,6 +104,16 @@ def new_fits():
     yield "many_regions", fit(border.many_regions(FORMULA, regions, sentinels=8))
     sites = regression.Design(simulate.regression_data(60, selection=0.5, seed=1), "treated")
     yield "regression", fit(regression.gp(FORMULA, sites))
+    votes = simulate.border_data(90, family="binomial", seed=1)
+    voters = border.Design.from_treatment(votes, "treated", border=simulate.BORDER)
+    yield "binary", fit(border.two_gp(FORMULA, voters, family="binomial", sentinels=8))
+    cases = regression.Design(
+        simulate.regression_data(60, selection=0.5, family="poisson", expected=3, seed=1), "treated"
+    )
+    yield "counts", fit(regression.gp(FORMULA, cases, family="poisson", expected="expected"))
+    means = simulate.border_data(60, seed=1).assign(people=range(1, 61))
+    villages = border.Design.from_treatment(means, "treated", border=simulate.BORDER)
+    yield "uneven", fit(border.two_gp(FORMULA, villages, weights="people", noise_by="side", sentinels=8))
     yield "weighting", regression.spatial_weighting(FORMULA, sites, draws=20, chains=2, seed=1)
     areas = confounding.Design(simulate.confounding_data(40, expected=20, seed=1), "exposure")
     model = confounding.affine_car(FORMULA, areas, expected="expected")

@@ -33,7 +33,7 @@ class Guide:
         if self.is_rayleigh is None:
             return -0.5 * gradient.dot(towards_centre), gradient
         own = self.is_rayleigh & self.free
-        hazard = np.log(2) * np.exp(-2 * towards_centre)  # P(θ > t) = exp(−hazard)
+        hazard = np.log(2) * np.exp(np.minimum(-2 * towards_centre, 600))  # P(θ > t) = exp(−hazard)
         terms = np.where(own, -2 * towards_centre - hazard, -0.5 * gradient * towards_centre)
         return terms.sum(), np.where(own, 2 - 2 * hazard, gradient)
 

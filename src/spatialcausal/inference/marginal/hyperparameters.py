@@ -45,7 +45,7 @@ class LogNormal(ScalePrior):
         return -0.5 * z**2 - logs - np.log(self.log_sd * np.sqrt(2 * np.pi))
 
     def __str__(self) -> str:
-        return f"log-normal, median {self.median:.4g}, log-sd {self.log_sd:g}"
+        return f"log-normal, median {self.median:.4g}, log-sd {self.log_sd:.3g}"
 
 
 @dataclass(frozen=True)

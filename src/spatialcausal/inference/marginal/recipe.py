@@ -26,22 +26,18 @@ from spatialcausal.inference.marginal import linearising, outcome_scale
 from spatialcausal.inference.marginal.approximations import MarginalSpecT, finer, solver_fell_short
 from spatialcausal.inference.marginal.coefficients import Coefficients, sampled_positions
 from spatialcausal.inference.marginal.hyperparameters import ScalePrior, log_draws
-from spatialcausal.inference.marginal.plain_given import Normals, PlainGiven
 from spatialcausal.inference.marginal.reduction import COEFFICIENTS, Reduction
+from spatialcausal.inference.marginal.samplers import Samplers
 from spatialcausal.inference.marginal.variables import CoefficientVariables
 from spatialcausal.inference.marginal.working import with_pins, with_working
 from spatialcausal.inference.priors import Priors
 from spatialcausal.inference.recipe import Recipe, Settings
 from spatialcausal.inference.record import Record, flatten, repeated, stored_specs
-from spatialcausal.inference.sampling.flat_model import FlatModel
-from spatialcausal.inference.sampling.whitened import rough_scales, sample_whitened
 from spatialcausal.inference.spec import GivenCoefficient, Spec
 
 _MOST_TABLES = 4
 _MOST_FINER_SOLVERS = 2
 _ENOUGH_TO_COMPARE = 100  # draws
-
-_Sampler = Callable[[], dict[str, xr.Dataset]]  # gives the posterior, and the sampler's statistics if one ran
 
 
 @dataclass(frozen=True)
@@ -207,14 +203,10 @@ class MarginalRecipe(Recipe[MarginalSpecT]):
     def _sample(self, model: pm.Model, settings: Settings, held: Mapping[str, Array]) -> Record[MarginalSpecT]:
         spec = self.record.spec
         reduction = Reduction(model, self._variables, self._coefficients, held)
-        all_log_normal = set(self._priors.samples).intersection(spec.hyperparameters) <= set(held)
-        normals = reduction.normals(spec.hyperparameters) if all_log_normal and reduction.given else None
-        if all_log_normal and reduction.is_plain(spec.hyperparameters):
-            sample = self._plain_sampler(settings)
-        elif normals is not None:
-            sample = self._plain_given_sampler(reduction, normals, settings)
-        else:
-            sample = self._general_sampler(model, reduction, settings)
+        other_priors = set(self._priors.samples).intersection(spec.hyperparameters) - set(held)
+        sample = Samplers(self.likelihood, spec, reduction, settings).quickest(
+            model, self._variables.start, default_priors=not other_priors
+        )
         given = reduction.likelihood(self.likelihood.model)
         with self.likelihood.table_only():
             for attempt in range(1, _MOST_TABLES + 1):
@@ -258,58 +250,6 @@ class MarginalRecipe(Recipe[MarginalSpecT]):
             warn(record.spec.notes[-1], ConvergenceWarning)
         posterior = repeated(best, settings.chains, settings.draws)
         return self._finish(record.with_groups(posterior=posterior), error, settings.seed)
-
-    def _plain_sampler(self, settings: Settings) -> _Sampler:
-        """With log-normal priors and nothing added to the model, PyTensor need not compile or run anything."""
-        likelihood = self.likelihood
-        fixed = repeated(self.record.spec.fixed, settings.chains, settings.draws)
-        free = [name for name in likelihood.model.names if name not in fixed]
-
-        def sample() -> dict[str, xr.Dataset]:
-            if not free:
-                return {"posterior": fixed}
-            start = likelihood.mode[likelihood.free]
-            logs, statistics = sample_whitened(likelihood.log_posterior, start, settings, likelihood.straightening())
-            drawn = {name: (("chain", "draw"), np.exp(logs[..., i])) for i, name in enumerate(free)}
-            return {"posterior": fixed.assign(drawn), "sample_stats": statistics}
-
-        return sample
-
-    def _plain_given_sampler(self, reduction: Reduction, normals: Normals, settings: Settings) -> _Sampler:
-        """Nor need it if the user's coefficients have only values and normal priors."""
-        posterior = PlainGiven(self.likelihood, reduction.likelihood(self.likelihood.model), normals)
-        names = self.record.spec.hyperparameters
-        fixed = {name: value for name, value in self.record.spec.fixed.items() if name in names}
-        free = [name for name in names if name not in fixed]
-
-        def sample() -> dict[str, xr.Dataset]:
-            logs, c, statistics = posterior.sample(settings)
-            drawn = {name: (("chain", "draw"), np.exp(logs[..., i])) for i, name in enumerate(free)}
-            draws = repeated(fixed, settings.chains, settings.draws).assign(drawn)
-            draws[COEFFICIENTS] = ("chain", "draw", "entry"), c
-            return {"posterior": draws} | ({} if statistics is None else {"sample_stats": statistics})
-
-        return sample
-
-    def _general_sampler(self, model: pm.Model, reduction: Reduction, settings: Settings) -> _Sampler:
-        spec = self.record.spec
-        subset = reduction.subset(self.likelihood)
-        start = dict(zip(spec.hyperparameters, np.exp(self.likelihood.mode), strict=True))
-        flat = FlatModel(model, start | self._variables.start, subset)
-        free_logs = [f"{name}_log__" for name in spec.hyperparameters if name not in spec.fixed]
-        moves_only_those = [model.rvs_to_values[rv].name for rv in subset.free] == free_logs
-        fixed = {name: value for name, value in spec.fixed.items() if name in spec.hyperparameters}
-        constants = repeated(fixed, settings.chains, settings.draws)
-
-        def sample() -> dict[str, xr.Dataset]:
-            if not subset.free:
-                return {"posterior": constants.assign(flat.constrain(np.empty((settings.chains, settings.draws, 0))))}
-            straighten = self.likelihood.straightening() if moves_only_those else None
-            scales = None if moves_only_those else rough_scales(flat.density, flat.start)
-            positions, statistics = sample_whitened(flat.density, flat.start, settings, straighten, scales)
-            return {"posterior": constants.assign(flat.constrain(positions)), "sample_stats": statistics}
-
-        return sample
 
     def _finish(self, record: Record[MarginalSpecT], table_error: float, seed: int) -> Record[MarginalSpecT]:
         sampled = {self._block_of(position) for position in sampled_positions(record.spec)}
