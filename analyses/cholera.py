@@ -4,6 +4,8 @@ The data are those of Ambrus, Field and Gonzalez (2020). They do not hold the ca
 inferred from the houses on its two sides. The local fits beside ours use the authors' own distances to it.
 """
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -12,6 +14,7 @@ from analyses.datasets import soho_houses
 from analyses.glm import FAMILIES, clustered_glm
 from analyses.output import save_table, with_interval, with_sd
 from spatialcausal import border
+from spatialcausal.inference.stack import ArvizData
 
 REACH = 50  # metres from the boundary. Houses further off say little of the jump, and make the fit far slower.
 BANDWIDTH = 30  # the same, for the local fits
@@ -36,10 +39,19 @@ def local_fit(houses: pd.DataFrame, outcome: str, family: str) -> dict[str, str]
     }
 
 
-def surface_fit(houses: pd.DataFrame, outcome: str, family: str) -> dict[str, str]:
+def surface_fits(houses: pd.DataFrame, outcome: str, family: str) -> dict[str, dict[str, str]]:
+    """Without clusters and with them. With them, counts have too many hyperparameters to tabulate in minutes."""
     near = houses[houses["dist_netw"] < REACH]
     design = border.Design.from_treatment(near, "broad", x="lon", y="lat", crs=4326)
-    idata = sc.fit(border.two_gp(f"{outcome} ~ 1", design, family=family, cluster="block"), seed=1)
+    build = partial(border.two_gp, f"{outcome} ~ 1", design, family=family)
+    plain = sc.fit(build(), seed=1)
+    held = {"lengthscale": float(plain["posterior"]["lengthscale"].median())} if family == "poisson" else {}
+    clustered = sc.fit(build(cluster="block", priors=held), seed=1)
+    name = "by block, with the lengthscale held at that fit's median" if held else "by block"
+    return {f"two_gp, {family}, within {REACH} m": _row(plain), f"the same, clustered {name}": _row(clustered)}
+
+
+def _row(idata: ArvizData) -> dict[str, str]:
     summary = border.summary(idata)
     jump, uniform = summary.loc["late_inverse_variance"], summary.loc["late_uniform"]
     return {
@@ -56,7 +68,7 @@ def surface_fit(houses: pd.DataFrame, outcome: str, family: str) -> dict[str, st
 def main() -> None:
     houses, rows = soho_houses(), {}
     for outcome, family in OUTCOMES.items():
-        rows[f"{outcome}: two_gp, {family}, within {REACH} m"] = surface_fit(houses, outcome, family)
+        rows |= {f"{outcome}: {name}": row for name, row in surface_fits(houses, outcome, family).items()}
         rows[f"{outcome}: local {family}, within {BANDWIDTH} m"] = local_fit(houses, outcome, family)
     rows[f"deaths: local linear, within {BANDWIDTH} m"] = local_fit(houses, "deaths", "gaussian")
     save_table(pd.DataFrame(list(rows.values()), index=list(rows)), "cholera")

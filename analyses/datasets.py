@@ -136,7 +136,7 @@ def _build_children() -> pd.DataFrame:
     """Malaria in Gambian children (Thomson and others 1999; Diggle, Moyeed, Rowlingson and Thomson 2002), from geoR."""
     # rdata cannot convert the whole file, so walk its list of objects to the one that is needed.
     entry = rdata.parser.parse_file(path("gambia/gambia.rda")).object
-    while rdata.conversion.convert(entry.tag) != "gambia":
+    while entry.tag is None or rdata.conversion.convert(entry.tag) != "gambia":
         _, entry = entry.value
     children = rdata.conversion.convert(entry.value[0])
     return children.assign(village=children.groupby(["x", "y"], sort=False).ngroup() + 1)

@@ -89,7 +89,8 @@ class Study:
             cluster = _distances(rng.normal(points, 50), centres).argmin(axis=1)
             baseline += rng.normal(0, CLUSTER_SD, self.clusters)[cluster]
 
-        sizes = np.exp(rng.uniform(*np.log(self.sizes or (1, 1)), self.units))
+        least, most = np.log(self.sizes or (1, 1))
+        sizes = np.exp(rng.uniform(least, most, self.units))
         truth: dict[str, Any] = {
             "effect": 0.6,
             "baseline": lambda x, y: baseline,
