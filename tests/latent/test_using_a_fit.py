@@ -127,7 +127,7 @@ def test_the_border_s_tests_and_weights_agree_with_its_posterior(votes):
 
 def test_predictive_draws_are_outcomes_like_the_real_ones(votes, counts, units):
     for question, idata, name in ((border, votes, "sold"), (regression, counts, "cases")):
-        draws = question.with_posterior_predictive(idata, draws=15).posterior_predictive["y"].values
+        draws = question.with_posterior_predictive(idata, draws=50).posterior_predictive["y"].values
         assert np.array_equal(draws, draws.round())
         assert draws.mean() == pytest.approx(units[name].mean(), rel=0.08)
         assert np.corrcoef(draws.mean(axis=(0, 1)), units[name])[0, 1] > 0.35

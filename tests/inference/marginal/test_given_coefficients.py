@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 import spatialcausal as sc
 from spatialcausal import border, regression
 from spatialcausal.gaussian.likelihood import guarded
-from spatialcausal.inference.marginal import recipe
+from spatialcausal.inference.marginal import samplers
 from spatialcausal.inference.record import flatten
 
 pytestmark = pytest.mark.filterwarnings("ignore::spatialcausal.ConvergenceWarning")
@@ -70,7 +70,7 @@ def test_pymc_s_log_likelihood_is_each_unit_s_given_the_others(fitted):
 
 
 def test_a_far_effect_is_sampled_well_and_without_pytensor(monkeypatch):
-    monkeypatch.setattr(recipe, "FlatModel", None)
+    monkeypatch.setattr(samplers, "FlatModel", None)
     table, w = sites()
     priors = {"lengthscale": 300.0, "beta": pm.Normal.dist(0, 0.1)}
     model = pm.do(regression.gp("price ~ rooms", regression_design(table, w), priors=priors), {"effect": 5.0})

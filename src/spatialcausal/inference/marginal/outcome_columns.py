@@ -49,7 +49,7 @@ class OutcomeColumns:
 
     def refuse(self, **options: object) -> None:
         """These options are only for a Gaussian outcome."""
-        given = [name for name, value in options.items() if value]
+        given = [name for name, value in options.items() if value is not None]
         if given and self._family.counts:
             raise InputError(
                 f"{listing(given)} cannot go with the {self.family} family, whose variance follows from its mean. "
