@@ -44,9 +44,9 @@ def surface_fits(houses: pd.DataFrame, outcome: str, family: str) -> dict[str, d
     near = houses[houses["dist_netw"] < REACH]
     design = border.Design.from_treatment(near, "broad", x="lon", y="lat", crs=4326)
     build = partial(border.two_gp, f"{outcome} ~ 1", design, family=family)
-    plain = sc.fit(build(), seed=1)
+    plain = sc.fit(build(), draws=2000, seed=1)
     held = {"lengthscale": float(plain["posterior"]["lengthscale"].median())} if family == "poisson" else {}
-    clustered = sc.fit(build(cluster="block", priors=held), seed=1)
+    clustered = sc.fit(build(cluster="block", priors=held), draws=2000, seed=1)
     name = "by block, with the lengthscale held at that fit's median" if held else "by block"
     return {f"two_gp, {family}, within {REACH} m": _row(plain), f"the same, clustered {name}": _row(clustered)}
 

@@ -69,6 +69,15 @@ def test_a_level_with_no_events_is_named_and_a_proper_prior_is_a_way_out(units):
     assert -9 < villa["lower"] < villa["upper"] < -1
 
 
+@pytest.mark.parametrize(("sd", "verdict"), [(0.05, "warn"), (5.0, "pass")])
+def test_a_prior_that_decides_the_effect_is_noticed(units, sd, verdict):
+    priors = {"effect": pm.Normal.dist(0, sd)}
+    idata = sc.fit(
+        regression.independent("sold ~ 1", regression.Design(units, "north"), priors=priors, **BINOMIAL), seed=1
+    )
+    assert {check.name: check.verdict for check in regression.checks(idata)}["Influence of the priors"] == verdict
+
+
 def test_a_gaussian_fit_of_a_binary_outcome_names_the_family(units, tmp_path):
     idata = sc.fit(regression.independent("sold ~ 1", regression.Design(units, "north")), seed=1)
     sc.report.write(idata, tmp_path)

@@ -10,6 +10,8 @@ from spatialcausal.arrays import Array
 from spatialcausal.errors import InputError, listing
 from spatialcausal.gaussian.conditioning.conditional import condition
 from spatialcausal.gaussian.conditioning.one_draw import Target
+from spatialcausal.gaussian.likelihood.lookup import Lookup
+from spatialcausal.gaussian.likelihood.peaks import Guide, posterior_mode
 from spatialcausal.gaussian.likelihood.tabulated import TabulatedLikelihood
 from spatialcausal.gaussian.model import LinearModel
 from spatialcausal.inference.checks import PRIOR_INFLUENCE, Check
@@ -17,6 +19,7 @@ from spatialcausal.inference.marginal.hyperparameters import ScalePrior
 from spatialcausal.inference.record import Record, flatten
 from spatialcausal.inference.sensitivity import power_scaling_check
 from spatialcausal.inference.spec import MarginalSpec
+from spatialcausal.latent.model import WorkingModel
 from spatialcausal.threads import own_threads
 
 _SHIFT = 1.0  # in the sds that vague priors give
@@ -29,16 +32,23 @@ def vague_effects(model: LinearModel, defaults: Mapping[str, ScalePrior], target
     """The m means and sds of a target at the hyperparameters that are most probable under the default priors."""
     centres = np.log([defaults[name].median for name in model.names])
     spreads = np.array([defaults[name].log_sd for name in model.names])
-    likelihood = TabulatedLikelihood(model, centres, spreads)
+    result = condition(model, _mode(model, Guide(centres, spreads))[None], target)
+    return result.mean[0], result.sd[0]
+
+
+def _mode(model: LinearModel, guide: Guide) -> Array:
+    if not model.names:
+        return guide.centre
+    if isinstance(model, WorkingModel):  # its table can cost far more than the fit whose values were fixed to avoid it
+        return posterior_mode(Lookup(model, guide.free), guide, guide.centre)
+    likelihood = TabulatedLikelihood(model, guide.centre, guide.spread)
 
     def cost(log_theta: Array) -> tuple[float, Array]:
         log_posterior, gradient = likelihood.log_posterior(log_theta)
         return min(-log_posterior, 1e300), -gradient
 
     with likelihood.table_only():
-        mode = optimize.minimize(cost, likelihood.mode, jac=True).x
-    result = condition(model, mode[None], target)
-    return result.mean[0], result.sd[0]
+        return optimize.minimize(cost, likelihood.mode, jac=True).x
 
 
 def has_priors(record: Record[MarginalSpec]) -> bool:
