@@ -35,6 +35,8 @@ MEDIANS = {
     "sigma_u": 0.6,
     "sigma_z": 1.0,
     "overdispersion": 0.3,
+    "sigma_cluster": 0.4,
+    "sigma_spline": 0.1,
 }
 
 
@@ -47,26 +49,26 @@ COMPONENTS = [_rook(6), _rook(4), np.zeros((1, 1))]  # the last is an island
 GRAPH = linalg.block_diag(*COMPONENTS)
 
 
-def _draw(names: Iterable[str], rng: np.random.Generator) -> dict[str, Any]:
+def draw_scales(names: Iterable[str], rng: np.random.Generator) -> dict[str, Any]:
     return {name: rng.lognormal(np.log(MEDIANS[name]), LOG_SD) for name in names}
 
 
-def _priors(names: Iterable[str]) -> dict[str, Any]:
+def scale_priors(names: Iterable[str]) -> dict[str, Any]:
     return {name: pm.LogNormal.dist(np.log(MEDIANS[name]), LOG_SD) for name in names if name in MEDIANS}
 
 
-def _fit(model: pm.Model, draws: int, rng: np.random.Generator) -> Any:
+def fit_chain(model: pm.Model, draws: int, rng: np.random.Generator) -> Any:
     seed = int(rng.integers(2**31))
     return sc.fit(model, chains=1, draws=draws, tune=TUNE, target_accept=TARGET_ACCEPT, seed=seed, progress=False)
 
 
-def _read(idata: Any, truth: dict[str, float]) -> Fitted:
+def read_chain(idata: Any, truth: dict[str, float]) -> Fitted:
     chains = {name: idata["posterior"][name].values.ravel() for name in truth}
     return truth, chains, int(idata["sample_stats"]["diverging"].sum())
 
 
 def border_case(build: Callable[..., pm.Model], rng: np.random.Generator) -> Fitter:
-    theta, beta = _draw(["lengthscale", "sigma_spatial", "sigma_noise"], rng), _draw(["sigma_beta"], rng)
+    theta, beta = draw_scales(["lengthscale", "sigma_spatial", "sigma_noise"], rng), draw_scales(["sigma_beta"], rng)
     sentinels = np.column_stack([(np.arange(SENTINELS) + 0.5) * 1000 / SENTINELS, np.full(SENTINELS, 500)])
     points = np.vstack([sentinels, rng.uniform(0, 1000, (UNITS, 2))])
     shared = build is border.one_gp
@@ -74,10 +76,10 @@ def border_case(build: Callable[..., pm.Model], rng: np.random.Generator) -> Fit
     cliff, data = data["true_effect"].to_numpy()[:SENTINELS], data.iloc[SENTINELS:].copy()
     data["outcome"] += rng.normal(0, beta["sigma_beta"]) * data["covariate"] / data["covariate"].std(ddof=0)
     design = border.Design.from_treatment(data, "treated", border=simulate.BORDER)
-    model = build("outcome ~ covariate", design, priors=_priors(theta | beta), sentinels=SENTINELS)
+    model = build("outcome ~ covariate", design, priors=scale_priors(theta | beta), sentinels=SENTINELS)
 
     def fitter(draws: int) -> Fitted:
-        truth, chains, divergences = _read(idata := _fit(model, draws, rng), theta | beta)
+        truth, chains, divergences = read_chain(idata := fit_chain(model, draws, rng), theta | beta)
         for average in ("inverse_variance", "uniform")[: 2 - shared]:
             weights = border.border_weights(idata, average)
             truth[f"late_{average}"] = weights["weight"] @ np.interp(weights.geometry.x, sentinels[:, 0], cliff)
@@ -99,7 +101,7 @@ def _icar_field(rng: np.random.Generator) -> Array:
 def regression_case(structure: str, build: Callable[..., pm.Model], rng: np.random.Generator) -> Fitter:
     """The data have this `structure`, whatever model `build` makes."""
     n, spatial = len(GRAPH), {"independent": [], "gp": ["lengthscale", "sigma_spatial"]}
-    theta = _draw([*spatial.get(structure, ["sigma_spatial"]), "sigma_noise"], rng)
+    theta = draw_scales([*spatial.get(structure, ["sigma_spatial"]), "sigma_noise"], rng)
     points = rng.uniform(0, 1000, (n, 2))
     points = points[np.argsort(points[:, 0])]
     data = pd.DataFrame(points, columns=["x", "y"]).assign(group=np.arange(n) // 5, covariate=rng.normal(size=n))
@@ -115,13 +117,13 @@ def regression_case(structure: str, build: Callable[..., pm.Model], rng: np.rand
     if build is regression.independent:
         theta = {"sigma_noise": theta["sigma_noise"]}
     design = regression.Design(data, "treated", group="group", neighbors=GRAPH, crs="planar")
-    model = build("outcome ~ covariate", design, priors=_priors(theta))
-    return lambda draws: _read(_fit(model, draws, rng), theta | {"effect": effect})
+    model = build("outcome ~ covariate", design, priors=scale_priors(theta))
+    return lambda draws: read_chain(fit_chain(model, draws, rng), theta | {"effect": effect})
 
 
 def _areas(variant: str, family: str, rng: np.random.Generator) -> tuple[pd.DataFrame, dict[str, float]]:
     scales = {"nonspatial": [], "spatial": ["sigma_u"]}.get(variant, ["sigma_u", "sigma_z"])
-    theta = _draw(scales, rng)
+    theta = draw_scales(scales, rng)
     if variant == "spatial":
         theta["phi_u"] = rng.random()
     elif scales:
@@ -134,7 +136,7 @@ def _areas(variant: str, family: str, rng: np.random.Generator) -> tuple[pd.Data
     z = rng.normal(0, GAMMA_PRIOR_SD) * x + residual
     intercept, beta, effect = rng.normal(0, COEFFICIENT_SD, 3) / [1, 1, z.std(ddof=1)]
     eta = intercept + beta * x + effect * (z - z.mean()) + u * bool(scales)
-    theta |= _draw({"gaussian": ["sigma_noise"], "negative_binomial": ["overdispersion"]}.get(family, []), rng)
+    theta |= draw_scales({"gaussian": ["sigma_noise"], "negative_binomial": ["overdispersion"]}.get(family, []), rng)
     if family == "gaussian":
         y = rng.normal(eta, theta["sigma_noise"])
     elif family == "binomial":
@@ -161,7 +163,7 @@ def _area_model(variant: str, family: str, data: pd.DataFrame, names: Iterable[s
         "negative_binomial": {"expected": "size"},
     }
     build, design = builders[variant.removesuffix("-rs")], confounding.Design(data, "exposure", neighbors=GRAPH)
-    return build("outcome ~ covariate", design, family=family, priors=_priors(names), **options[family])
+    return build("outcome ~ covariate", design, family=family, priors=scale_priors(names), **options[family])
 
 
 @cache
@@ -169,24 +171,27 @@ def _sampler(variant: str, family: str) -> ReusedSampler:
     return ReusedSampler(_area_model(variant, family, *_areas(variant, family, np.random.default_rng(0))))
 
 
-def confounding_case(variant: str, family: str, rng: np.random.Generator) -> Fitter:
+def area_fitter(sampler: ReusedSampler, model: pm.Model, truth: dict[str, float], rng: np.random.Generator) -> Fitter:
     """The density and sampler of `fit`, with one compilation for all data sets.
 
-    The coefficients' priors are fixed by replacing constants. The exposure's intercept keeps a prior centred on
-    the mean exposure, which is wide enough to count as flat.
+    The coefficients' priors are fixed by replacing constants. A continuous exposure's intercept keeps a prior centred
+    on the mean exposure, which is wide enough to count as flat.
     """
-    data, truth = _areas(variant, family, rng)
-    latent = in_latent_coordinates(_area_model(variant, family, data, truth)).data
+    latent = in_latent_coordinates(model).data
     latent.constants.prior_mean[:] = 0
     latent.constants.prior_sd[:] = COEFFICIENT_SD
     latent.constants.numbers[GAMMA_SD] = GAMMA_PRIOR_SD
 
     def fitter(draws: int) -> Fitted:
         settings = Settings(draws, None, 1, int(rng.integers(2**31)), TARGET_ACCEPT)
-        groups = _sampler(variant, family).sample(latent, settings, tune=2 * TUNE, target_accept=TARGET_ACCEPT)
-        return _read(groups, truth)
+        return read_chain(sampler.sample(latent, settings, tune=2 * TUNE, target_accept=TARGET_ACCEPT), truth)
 
     return fitter
+
+
+def confounding_case(variant: str, family: str, rng: np.random.Generator) -> Fitter:
+    data, truth = _areas(variant, family, rng)
+    return area_fitter(_sampler(variant, family), _area_model(variant, family, data, truth), truth, rng)
 
 
 WRONG = "wrong on purpose: independent, on gp's data"
