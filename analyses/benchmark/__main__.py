@@ -93,12 +93,12 @@ def outcomes(folder: Path) -> None:
         "New York": [
             ("ours.new_york",),
             ("ours.new_york", "binomial"),
-            ("peers.gpboost", sales, "vecchia", "bernoulli_logit"),
+            ("peers.gpboost_bernoulli", sales),
         ],
         f"{POINTS[1]:,} points": [
             ("ours.points", measured),
             ("ours.points", binary, "binomial"),
-            ("peers.gpboost", binary, "vecchia", "bernoulli_logit"),
+            ("peers.gpboost_bernoulli", binary),
         ],
     }
     fits = ["Ours, Gaussian", "Ours, binomial", "gpboost, Bernoulli and Vecchia: a point estimate"]
@@ -106,7 +106,8 @@ def outcomes(folder: Path) -> None:
     for data, calls in jobs.items():
         results = [run(str(job), *arguments) for job, *arguments in calls]
         for fit, result in zip(fits, results, strict=True):
-            row = {"data": data, "fit": fit, "seconds": f"{result['seconds']:,.0f}"}
+            name = f"{fit}, stopped unfinished" if "stopped" in result else fit
+            row = {"data": data, "fit": name, "seconds": f"{result['seconds']:,.0f}"}
             row["times the Gaussian"] = f"{result['seconds'] / results[0]['seconds']:.2f}"
             row["the same in CPU time"] = f"{result['cpu_seconds'] / results[0]['cpu_seconds']:.2f}"
             row["peak GB"] = f"{result['gigabytes']:.2f}"

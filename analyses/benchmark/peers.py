@@ -1,6 +1,9 @@
 """The peers' jobs, with their default settings and the same models as ours."""
 
+import json
+import os
 import time
+from threading import Thread
 from typing import Any
 
 import numpy as np
@@ -9,6 +12,7 @@ import shapely
 
 from spatialcausal.arrays import Array
 
+MOST_CPU_SECONDS = 300
 _TIMED_GRADIENTS = 3
 
 
@@ -30,6 +34,19 @@ def gpboost(file: str, approximation: str, likelihood: str = "gaussian") -> dict
     )
     model.fit(y=y, X=np.column_stack([side, 1 - side, covariates[:, int(covariates.shape[1] > 1) :]]))
     return {"version": gpboost.__version__}
+
+
+def gpboost_bernoulli(file: str) -> dict[str, Any]:
+    """It is given up after `MOST_CPU_SECONDS`."""
+
+    def give_up() -> None:
+        while time.process_time() < MOST_CPU_SECONDS:
+            time.sleep(1)
+        print(json.dumps({"stopped": True}), flush=True)
+        os._exit(0)
+
+    Thread(target=give_up, daemon=True).start()
+    return gpboost(file, "vecchia", "bernoulli_logit")
 
 
 def _gradient_seconds(model: Any) -> float:
