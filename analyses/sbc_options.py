@@ -41,6 +41,7 @@ from spatialcausal.border.priors import default_priors
 from spatialcausal.border.surfaces import Surfaces
 from spatialcausal.gaussian.conditioning.conditional import condition
 from spatialcausal.gaussian.kernels import DEFAULT_KERNEL
+from spatialcausal.gaussian.solvers.vecchia.solver import VecchiaSurfaces
 from spatialcausal.inference.marginal.hyperparameters import Rayleigh, ScalePrior
 from spatialcausal.inference.marginal.outcome_columns import OutcomeColumns
 
@@ -136,7 +137,8 @@ def cluster_case(rng: np.random.Generator) -> Fitter:
 def _require_approximation(idata: Any) -> None:
     """A side that fits in one leaf of the solver's tree is solved exactly, which would test nothing."""
     (part,) = OneBorder.read(idata).model.parts
-    if not all(side.children for side in part.structure._dissection.root.children):
+    solver = part.structure
+    if not isinstance(solver, VecchiaSurfaces) or not all(side.children for side in solver._dissection.root.children):
         raise RuntimeError("The Vecchia solver did not divide both sides. Use more units.")
 
 
