@@ -66,7 +66,8 @@ def _row(idata: ArvizData) -> dict[str, str]:
 
 
 def main() -> None:
-    houses, rows = soho_houses(), {}
+    houses = soho_houses()
+    rows: dict[str, dict[str, str]] = {}
     for outcome, family in OUTCOMES.items():
         rows |= {f"{outcome}: {name}": row for name, row in surface_fits(houses, outcome, family).items()}
         rows[f"{outcome}: local {family}, within {BANDWIDTH} m"] = local_fit(houses, outcome, family)
