@@ -72,7 +72,7 @@ def test_a_confounding_fit_of_a_held_value_is_noticed_among_another_fit_s_draws(
     design = confounding.Design(areas(graph), "dose", neighbors=graph)
     model = confounding.spatial_car("score ~ 1", design, family="gaussian")
     first, last = (sc.fit(model, seed=seed, **SHORT) for seed in (1, 2))
-    assert confounding.summary(join(first, last)).loc["effect", "sd"] > 0
+    assert confounding.summary(sc.attach(join(first, last), model)).loc["effect", "sd"] > 0
     groups, others = to_groups(first), to_groups(sc.fit(pm.do(model, {"phi_u": 0.1}), seed=3, **SHORT))
     for name in ("posterior", "sample_stats"):
         groups[name] = xr.concat([groups[name].isel(chain=[0]), others[name].isel(chain=[1])], "chain")
