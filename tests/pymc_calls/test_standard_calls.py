@@ -192,7 +192,8 @@ def test_loo_is_the_twin_s_leave_one_out_density(case, fitted):
 def test_pymc_s_own_log_likelihood_gives_the_same_loo(case, model, fitted):
     if case.question is confounding:
         pytest.skip("There it is given each area's own confounder.")
-    theirs = pm.compute_log_likelihood(fitted.copy(), model=model, progressbar=False, compile_kwargs=INTERPRETED)
+    own_options = {"mode": INTERPRETED["mode"]}  # PyMC 5 adds keys to the shared dictionary that this call refuses
+    theirs = pm.compute_log_likelihood(fitted.copy(), model=model, progressbar=False, compile_kwargs=own_options)
     results = [az.loo(each, pointwise=True) for each in (theirs, case.question.with_log_likelihood(fitted))]
     found, expected = (each["loo_i"] if az.__version__.startswith("0.") else each.elpd_i for each in results)
     assert np.median(np.abs(found.values - expected.values)) < 0.03
