@@ -16,7 +16,7 @@ _LEAST_VARIANCE = 1e-12
 
 
 @dataclass(frozen=True)
-class Coefficients:
+class CoefficientPosterior:
     """The posterior of the k coefficients b, and the log density that it gave any pins before it knew them."""
 
     mean: Array
@@ -24,7 +24,7 @@ class Coefficients:
     log_density_of_pins: float = 0.0
 
     @classmethod
-    def of(cls, model: LinearModel, log_theta: Array, gram: Array, pins: Pins | None) -> "Coefficients":
+    def of(cls, model: LinearModel, log_theta: Array, gram: Array, pins: Pins | None) -> "CoefficientPosterior":
         """`gram` is that of `model.columns` under Σ⁻¹. `pins` have one row of values."""
         k = len(model.baseline)
         prior = model.prior_precision(log_theta)
@@ -55,7 +55,7 @@ def log_evidence(model: LinearModel, log_theta: Array, statistics: list[Array], 
         return value
     size = model.columns.shape[1]
     gram = np.sum(statistics, axis=0)[0, 1:].reshape(size, size)
-    return value + Coefficients.of(model, log_theta, gram, pins).log_density_of_pins
+    return value + CoefficientPosterior.of(model, log_theta, gram, pins).log_density_of_pins
 
 
 class Marginals:
@@ -78,7 +78,7 @@ class Marginals:
         self._pins = pins
         self._solved = model.solve(log_theta, model.columns)
         solved_design = self._solved[:, :-1]
-        self.coefficients = Coefficients.of(model, log_theta, model.columns.T @ self._solved, pins)
+        self.coefficients = CoefficientPosterior.of(model, log_theta, model.columns.T @ self._solved, pins)
 
         scores = self._solved[:, -1] - solved_design @ (self.coefficients.mean - model.baseline)
         given_b = model.inverse_diagonal(log_theta)
